@@ -2,7 +2,7 @@
 export const SLACK = 8;
 
 const SHORT_TEXT = 32;
-const SHORT_COPY = 160;
+const SHORT_COPY = 224;
 
 export function varintSize(value: number): number {
   return value < 0x80 ? 1 : value < 0x4000 ? 2 : value < 0x200000 ? 3 : value < 0x10000000 ? 4 : 5;
@@ -13,16 +13,31 @@ export function fieldSize(length: number): number {
   return 1 + varintSize(length) + length;
 }
 
+/** Copies by whole words, so it may read and write up to `SLACK` bytes more than `size`. */
+function copyWords(from: DataView, start: number, to: DataView, at: number, size: number): void {
+  for (let index = 0; index < size; index += 8) {
+    const word = from.getFloat64(start + index, true);
+    // A double keeps all its bits, unless it is NaN.
+    if (Number.isNaN(word)) {
+      to.setInt32(at + index, from.getInt32(start + index, true), true);
+      to.setInt32(at + index + 4, from.getInt32(start + index + 4, true), true);
+    } else to.setFloat64(at + index, word, true);
+  }
+}
+
 /** A growing buffer of protobuf primitives. Each method reserves its own room. */
 export class ByteWriter {
   bytes: Buffer;
   view: DataView;
   length = 0;
   private limit: number;
+  /** What `bytes` and `view` cover. Their own `buffer` getters are slow. */
+  private memory: ArrayBuffer;
 
   constructor(capacity = 64) {
-    this.bytes = Buffer.alloc(capacity + SLACK);
-    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
+    this.memory = new ArrayBuffer(capacity + SLACK);
+    this.bytes = Buffer.from(this.memory);
+    this.view = new DataView(this.memory);
     this.limit = capacity;
   }
 
@@ -32,6 +47,11 @@ export class ByteWriter {
 
   reserve(count: number): void {
     if (this.length + count > this.limit) this.grow(count);
+  }
+
+  byte(value: number): void {
+    this.reserve(1);
+    this.bytes[this.length++] = value;
   }
 
   /** An unsigned integer below 2^32. */
@@ -78,6 +98,11 @@ export class ByteWriter {
   /** A string field. The text must be well formed, and `size` its length in UTF-8. */
   text(field: number, text: string, size = utf8Size(text)): void {
     this.header(field, size);
+    this.utf8(text, size);
+  }
+
+  /** Text alone, with no header. */
+  utf8(text: string, size = utf8Size(text)): void {
     this.reserve(size);
     const { bytes, length } = this;
     if (size > SHORT_TEXT || size !== text.length) bytes.write(text, length);
@@ -88,15 +113,14 @@ export class ByteWriter {
   copy(source: ByteWriter, start = 0, end = source.length): void {
     const size = end - start;
     this.reserve(size);
-    const { view, length } = this;
-    if (size > SHORT_COPY) {
-      this.bytes.set(new Uint8Array(source.view.buffer, source.view.byteOffset + start, size), length);
-    } else {
-      const from = source.view;
-      for (let index = 0; index < size; index += 4)
-        view.setInt32(length + index, from.getInt32(start + index, true), true);
-    }
+    source.copyTo(this, this.length, start, end);
     this.length += size;
+  }
+
+  /** Copies into memory that has `SLACK` spare bytes after the copy, which it may overwrite. */
+  copyTo(target: Pick<ByteWriter, "bytes" | "view">, at: number, start: number, end: number): void {
+    if (end - start <= SHORT_COPY) copyWords(this.view, start, target.view, at, end - start);
+    else target.bytes.set(new Uint8Array(this.memory, start, end - start), at);
   }
 
   /** Whether `text`, which must be valid UTF-8 with no zero byte, is here at `start`. */
@@ -115,6 +139,7 @@ export class ByteWriter {
   private grow(count: number): void {
     const larger = new ByteWriter(Math.max(this.limit * 2, this.length + count));
     this.bytes.copy(larger.bytes, 0, 0, this.length);
+    this.memory = larger.memory;
     this.bytes = larger.bytes;
     this.view = larger.view;
     this.limit = larger.limit;

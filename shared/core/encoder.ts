@@ -1,6 +1,8 @@
 import type { FeatureColumns } from "./column-plan.ts";
 import type { EntityKeys } from "./entity-keys.ts";
 import type { Mapping } from "./mapping.ts";
+import type { PackedOutputs } from "./packed-outputs.ts";
+import type { SourceRecord } from "./records.ts";
 import type { Conversion, Rejected } from "./result.ts";
 import type { ValueFault, ValueType } from "./value-checks.ts";
 
@@ -14,6 +16,8 @@ export interface Encoder {
 export interface EventEncoder extends Encoder {
   /** The fast path, which reads the JSON's bytes and builds no object. */
   event(json: Uint8Array): Conversion;
+  /** Like `event`, but it appends the output to `packed` and gives undefined. */
+  pack?(json: Uint8Array, source: SourceRecord, packed: PackedOutputs): Rejected | undefined;
 }
 
 /** Its rows are flat rows of one entity. */

@@ -1,3 +1,4 @@
+import type { PackedOutputs } from "./packed-outputs.ts";
 import type { Destination, SourceRecord } from "./records.ts";
 import type { Rejected } from "./result.ts";
 
@@ -24,13 +25,16 @@ export interface Outcome {
 /**
  * Gives at least one outcome for each record, in order, in one or more rounds. The caller asks for the next round only
  * once it has written this one's outputs and dead letters. It throws only when a dependency is broken.
+ *
+ * If the caller gives `packed`, a round may put outputs there in place of giving their outcomes. The caller writes those
+ * before the round's other outputs, and then clears it.
  */
-export type Process = (records: readonly SourceRecord[]) => AsyncIterable<readonly Outcome[]>;
+export type Process = (records: readonly SourceRecord[], packed?: PackedOutputs) => AsyncIterable<readonly Outcome[]>;
 
 /** A Process that has nothing to do after its outcomes are written. */
-export function inOneRound(outcomesOf: (records: readonly SourceRecord[]) => Promise<readonly Outcome[]>): Process {
-  return async function* (records) {
-    yield await outcomesOf(records);
+export function inOneRound(outcomesOf: (...given: Parameters<Process>) => Promise<readonly Outcome[]>): Process {
+  return async function* (records, packed) {
+    yield await outcomesOf(records, packed);
   };
 }
 

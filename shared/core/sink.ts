@@ -1,3 +1,4 @@
+import type { PackedOutputs } from "./packed-outputs.ts";
 import type { OutputRecord } from "./records.ts";
 
 export interface WriteOptions {
@@ -24,5 +25,7 @@ export interface Sink {
    * of them may have been written.
    */
   write(records: readonly OutputRecord[], options: WriteOptions): Promise<void>;
+  /** A faster `write` of the packed outputs followed by the records. It is done with `packed` once it has settled. */
+  writePacked?(packed: PackedOutputs, records: readonly OutputRecord[], options: WriteOptions): Promise<void>;
   close?(): Promise<void>;
 }

@@ -34,6 +34,8 @@ export interface SourceOptions {
   readonly trial?: boolean | undefined;
   /** Discards the position when the source closes. */
   readonly temporary?: boolean | undefined;
+  /** The caller reads no record after it has acknowledged the batch, so the source may use the records' memory again. */
+  readonly reuseMemory?: boolean | undefined;
   /** When a call that starts now must end, in epoch milliseconds. */
   deadline(): number;
 }

@@ -3,6 +3,7 @@
 import type { Runtime } from "../base/runtime.ts";
 import { shortLived } from "../base/short-lived.ts";
 import type { Delivery, Transaction } from "../core/delivery.ts";
+import { PackedOutputs } from "../core/packed-outputs.ts";
 import type { Outcome, Process, Processor } from "../core/processor.ts";
 import type { OutputRecord, SourceRecord } from "../core/records.ts";
 import type { Sink } from "../core/sink.ts";
@@ -26,6 +27,9 @@ export interface Pipeline {
   close(): Promise<void>;
 }
 
+/** The most memory that is kept between batches for packed outputs. */
+const MAX_SPARE_BYTES = 16 * 2 ** 20;
+
 type Accepted = Extract<Outcome["result"], { status: "ok" }>;
 
 const Output = shortLived<OutputRecord, [string, Accepted, SourceRecord]>(function (topic, result, source) {
@@ -39,6 +43,7 @@ const Output = shortLived<OutputRecord, [string, Accepted, SourceRecord]>(functi
 export function createPipeline(options: PipelineOptions, runtime: Runtime): Pipeline {
   const { topic, deadLetter, processor, delivery } = options;
   const reporter = createReporter(runtime);
+  const spare: PackedOutputs[] = [];
 
   async function run(records: readonly SourceRecord[], deadline: number): Promise<BatchSummary> {
     const process = await processor.begin(deadline);
@@ -62,21 +67,38 @@ export function createPipeline(options: PipelineOptions, runtime: Runtime): Pipe
     const committed = emptySummary();
     for (let more = true; more; ) {
       const summary = emptySummary();
+      const packed = spare.pop() ?? new PackedOutputs(topic);
       try {
         const open = await transaction.begin();
         if (!open) break;
         summary.received = open.records.length;
-        for await (const outcomes of process(open.records)) await write(outcomes, open.sink, summary, deadline);
+        for await (const outcomes of process(open.records, open.sink.writePacked && packed)) {
+          await write(outcomes, packed, open.sink, summary, deadline);
+          packed.clear();
+        }
         more = await timed(summary, () => transaction.commit());
         addSummary(committed, summary);
       } catch (error) {
         await transaction.abort(error);
+      } finally {
+        keep(packed);
       }
     }
     return committed;
   }
 
-  async function write(outcomes: readonly Outcome[], sink: Sink, summary: BatchSummary, deadline: number) {
+  function keep(packed: PackedOutputs): void {
+    packed.clear();
+    if (spare.reduce((sum, { data }) => sum + data.room, packed.data.room) <= MAX_SPARE_BYTES) spare.push(packed);
+  }
+
+  async function write(
+    outcomes: readonly Outcome[],
+    packed: PackedOutputs,
+    sink: Sink,
+    summary: BatchSummary,
+    deadline: number,
+  ) {
     const outputs: OutputRecord[] = [];
     const letters: DeadLetter[] = [];
     for (const { record, result } of outcomes) {
@@ -90,13 +112,15 @@ export function createPipeline(options: PipelineOptions, runtime: Runtime): Pipe
       else if (result.status === "aggregated") summary.aggregated++;
       else summary.tombstones++;
     }
-    if (outputs.length === 0) return;
+    const count = packed.count + outputs.length;
+    if (count === 0) return;
 
     // An output that is too large for its topic becomes one more dead letter.
     const replaceOversized = oversizedReplacer(deadLetter, letters);
     const tally = { repeats: 0 };
-    await timed(summary, () => sink.write(outputs, { deadline, replaceOversized, tally }));
-    summary.written += outputs.length - letters.length - tally.repeats;
+    const options = { deadline, replaceOversized, tally };
+    await timed(summary, () => sink.writePacked?.(packed, outputs, options) ?? sink.write(outputs, options));
+    summary.written += count - letters.length - tally.repeats;
     summary.skipped += tally.repeats;
     for (const { source, rejection } of letters) {
       countRejected(summary, rejection.reason);

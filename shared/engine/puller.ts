@@ -18,7 +18,7 @@ export function createPuller(
 ): Puller {
   return {
     pull(options) {
-      const source = open(options);
+      const source = open({ ...options, reuseMemory: true });
       return readAll(source, pipeline, options, logger).finally(() => source.close());
     },
     close: () => pipeline.close(),

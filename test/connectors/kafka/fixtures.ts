@@ -4,6 +4,7 @@ import { createRuntime } from "../../../shared/base/runtime.ts";
 import { createKafkaClient } from "../../../shared/connectors/kafka/client/client.ts";
 import { DEFAULT_PRODUCER_SETTINGS } from "../../../shared/connectors/kafka/produce/producer-settings.ts";
 import { createKafkaSink } from "../../../shared/connectors/kafka/produce/sink.ts";
+import { PackedOutputs } from "../../../shared/core/packed-outputs.ts";
 
 export const within = (ms = 60_000) => ({ deadline: Date.now() + ms });
 export const newName = () => `topic-${randomUUID().slice(0, 8)}`;
@@ -22,7 +23,13 @@ export function openSink(connection, { env, clientId, resumes, ...overrides } = 
   const settings = { ...DEFAULT_PRODUCER_SETTINGS, ...overrides };
   const sink = createKafkaSink({ client, settings, resumes }, runtime);
   const write = (records, options = {}) => sink.write(records, { ...within(), ...options });
-  return { client, settings, runtime, write };
+  /** Packs `outputs`, which are all for one topic. */
+  function writePacked(outputs, records = [], options = {}) {
+    const packed = new PackedOutputs(outputs[0].topic);
+    for (const output of outputs) packed.add(output.source, output);
+    return sink.writePacked(packed, records, { ...within(), ...options });
+  }
+  return { client, settings, runtime, write, writePacked };
 }
 
 /** Records whose values start with their numbers, over 50 keys. */

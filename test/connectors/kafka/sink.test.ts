@@ -255,6 +255,17 @@ describe.skipIf(noKafka)("on a real broker", () => {
         await expectStored(kafka, other, [moved]);
       });
 
+      test("writes packed outputs as it writes records, and before those", async () => {
+        const topic = await restrict(await limitedTo(3000));
+        const sized = (record, at) => ({ ...record, key: `${record.key}é`, value: randomBytes(at) });
+        const records = numbered(topic, 700).map(sized);
+        const huge = { ...records[100], value: randomBytes(20_000) };
+        const replaceOversized = (record) => ({ ...record, value: records[100].value });
+        await direct().writePacked(records.slice(0, 600).with(100, huge), records.slice(600), { replaceOversized });
+        await expectStored(kafka, topic, records);
+        for (const { key, partition } of await kafka.readTopic(topic)) expect(partition).toBe(partitionForKey(key, 3));
+      });
+
       test("fails on an oversized record that is not replaced, or replaced by itself", async () => {
         const topic = await restrict(await limitedTo(3000));
         const records = [

@@ -1,6 +1,7 @@
 import net from "node:net";
 import tls from "node:tls";
 import { KafkaError } from "./errors.ts";
+import { FrameReader } from "./frame-reader.ts";
 import { kafkajsRequest } from "./kafkajs-internals.ts";
 import { type BrokerAddress, formatAddress, type KafkaRequest } from "./request.ts";
 
@@ -16,6 +17,7 @@ export interface ConnectionOptions {
 interface Waiter {
   readonly id: number;
   readonly silenceMs: number;
+  readonly allocate: KafkaRequest<unknown>["allocateReply"];
   resolve(body: Buffer): void;
   reject(error: KafkaError): void;
 }
@@ -34,9 +36,10 @@ export class BrokerConnection {
   readonly #clientId: Buffer;
   readonly #socket: net.Socket;
   readonly #waiters: Waiter[] = [];
-  #chunks: Buffer[] = [];
-  #buffered = 0;
-  #needed = 4;
+  readonly #frames = new FrameReader({
+    allocate: (size) => this.#allocate(size),
+    receive: (frame) => this.#takeReply(frame),
+  });
   #nextId = 0;
   #replies = 0;
   #retired = false;
@@ -47,11 +50,12 @@ export class BrokerConnection {
     const { host, port } = address;
     this.#name = formatAddress(address);
     this.#clientId = Buffer.from(clientId);
+    const onread = { buffer: () => this.#frames.space(), callback: (count: number) => this.#receive(count) };
+    const options = { host, port, onread };
     this.#socket = secure
-      ? tls.connect({ host, port, ...(net.isIP(host) ? {} : { servername: host }), ...secure })
-      : net.connect({ host, port });
+      ? tls.connect({ ...options, ...(net.isIP(host) ? {} : { servername: host }), ...secure })
+      : net.connect(options);
     this.#socket.setNoDelay(true).setKeepAlive(true, 30_000).unref();
-    this.#socket.on("data", (chunk: Buffer) => this.#receive(chunk));
     this.#socket.on("error", (error: NodeJS.ErrnoException) => this.close(this.#explain(error)));
     this.#socket.on("close", () => this.close(this.#explain()));
   }
@@ -71,7 +75,7 @@ export class BrokerConnection {
       return request.decode(Buffer.alloc(0));
     }
     const reply = await new Promise<Buffer>((resolve, reject) => {
-      if (this.#waiters.push({ id, silenceMs, resolve, reject }) === 1) this.#watch();
+      if (this.#waiters.push({ id, silenceMs, allocate: request.allocateReply, resolve, reject }) === 1) this.#watch();
     });
     return request.decode(reply);
   }
@@ -117,32 +121,30 @@ export class BrokerConnection {
     return id;
   }
 
-  #receive(chunk: Buffer): void {
+  /** Returns whether the socket should go on reading. */
+  #receive(count: number): boolean {
+    if (this.fault) return false;
     this.heardAt = Date.now();
-    this.#chunks.push(chunk);
-    this.#buffered += chunk.length;
-    while (!this.fault && this.#buffered >= this.#needed) this.#takeReply();
+    this.#frames.advance(count);
     this.#watch();
     if (this.#retired) this.retire();
+    return true;
   }
 
-  #takeReply(): void {
-    const bytes = this.#chunks.length === 1 ? (this.#chunks[0] as Buffer) : Buffer.concat(this.#chunks);
-    const end = 4 + bytes.readInt32BE(0);
-    if (end < 8 || (this.#replies === 0 && end > MAX_FIRST_REPLY_BYTES)) {
+  #allocate(size: number): Buffer | undefined {
+    if (size < 4 || (this.#replies === 0 && size > MAX_FIRST_REPLY_BYTES)) {
       const message = `${this.#name} does not answer as plain Kafka. Check the port, and set tls if the listener uses it.`;
       this.close(new KafkaError("kafka-protocol", message));
-    } else if (bytes.length < end) {
-      this.#chunks = [bytes];
-      this.#needed = end;
-    } else if (this.#waiters[0]?.id !== bytes.readInt32BE(4)) {
-      this.close(new KafkaError("kafka-connection", `${this.#name} answered out of turn.`, { retriable: true }));
-    } else {
-      this.#chunks = bytes.length > end ? [bytes.subarray(end)] : [];
-      this.#buffered = bytes.length - end;
-      this.#needed = 4;
+    }
+    return this.fault ? undefined : (this.#waiters[0]?.allocate?.(size) ?? Buffer.allocUnsafe(size));
+  }
+
+  #takeReply(frame: Buffer): void {
+    if (this.#waiters[0]?.id === frame.readInt32BE(0)) {
       this.#replies++;
-      this.#waiters.shift()?.resolve(bytes.subarray(8, end));
+      this.#waiters.shift()?.resolve(frame.subarray(4));
+    } else {
+      this.close(new KafkaError("kafka-connection", `${this.#name} answered out of turn.`, { retriable: true }));
     }
   }
 

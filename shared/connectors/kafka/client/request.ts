@@ -16,6 +16,8 @@ export interface KafkaRequest<T> {
   encode(): readonly Uint8Array[] | Promise<readonly Uint8Array[]>;
   /** Reads the body of the reply. Error codes in it are data, and do not throw. */
   decode(body: Buffer): T | Promise<T>;
+  /** Gives the memory that the reply is read into. The default is a new buffer. */
+  readonly allocateReply?: ((size: number) => Buffer) | undefined;
   /** True if the broker sends no reply. `decode` then gets an empty body, once the broker has read the request. */
   readonly oneWay?: boolean;
 }

@@ -1,4 +1,6 @@
-import type { Header, SourceRecord } from "../../../core/records.ts";
+import { FeaturepipeError } from "../../../base/errors.ts";
+import { type Header, positionOf, type SourceRecord } from "../../../core/records.ts";
+import type { ReplyMemory } from "./reply-memory.ts";
 
 const NO_HEADERS: readonly Header[] = Object.freeze([]);
 
@@ -16,9 +18,17 @@ export interface BatchContext {
 export class Cursor {
   at = 0;
   readonly body: Buffer;
+  /** What `body` lies in, if that will be used again. */
+  readonly memory: ReplyMemory | undefined;
+  /** Those of `body`, whose own getters are slow. */
+  readonly #buffer: ArrayBufferLike;
+  readonly #byteOffset: number;
 
-  constructor(body: Buffer) {
+  constructor(body: Buffer, memory?: ReplyMemory) {
     this.body = body;
+    this.memory = memory;
+    this.#buffer = body.buffer;
+    this.#byteOffset = body.byteOffset;
   }
 
   /** Zigzag. The sign is taken off first, so that the magnitude is exact up to 2^53. */
@@ -40,15 +50,20 @@ export class Cursor {
     return start;
   }
 
+  /** A copy of the next field. */
   bytes(): Buffer | null {
     const length = this.varint();
-    return length < 0 ? null : this.body.subarray(this.skip(length), this.at);
+    return length < 0 ? null : Buffer.from(this.body.subarray(this.skip(length), this.at));
+  }
+
+  viewAt(start: number, length: number): Uint8Array {
+    return new Uint8Array(this.#buffer, this.#byteOffset + start, length);
   }
 }
 
 /**
- * Its bytes are views of the fetched reply, so copy any that are kept for long. The key and value are made on each
- * read, because two Buffers kept for every waiting record slow the garbage collector.
+ * The key and value are copied from the fetched reply on each read, so they stay valid when the reply's memory is used
+ * again. Reading them after that throws.
  */
 export class FetchedRecord implements SourceRecord {
   readonly topic: string;
@@ -60,7 +75,7 @@ export class FetchedRecord implements SourceRecord {
   /** In bytes, or -1 for null. */
   readonly keySize: number;
   readonly valueSize: number;
-  readonly #body: Buffer;
+  readonly #cursor: Cursor;
   readonly #keyAt: number;
   readonly #valueAt: number;
 
@@ -69,7 +84,7 @@ export class FetchedRecord implements SourceRecord {
     this.topic = batch.topic;
     this.partition = batch.partition;
     this.timestampType = batch.timestampType;
-    this.#body = cursor.body;
+    this.#cursor = cursor;
     cursor.skip(1); // The record's attributes are unused.
     const timestampDelta = cursor.varint();
     this.timestamp = batch.baseTimestamp + (batch.timestampType === "CREATE_TIME" ? timestampDelta : 0);
@@ -82,11 +97,21 @@ export class FetchedRecord implements SourceRecord {
   }
 
   get key(): Buffer | null {
-    return this.keySize < 0 ? null : this.#body.subarray(this.#keyAt, this.#keyAt + this.keySize);
+    return this.keySize < 0 ? null : Buffer.from(this.#view(this.#keyAt, this.keySize));
   }
 
   get value(): Buffer | null {
-    return this.valueSize < 0 ? null : this.#body.subarray(this.#valueAt, this.#valueAt + this.valueSize);
+    return this.valueSize < 0 ? null : Buffer.from(this.#view(this.#valueAt, this.valueSize));
+  }
+
+  lendValue(): Uint8Array | null {
+    return this.valueSize < 0 ? null : this.#view(this.#valueAt, this.valueSize);
+  }
+
+  #view(start: number, size: number): Uint8Array {
+    if (!this.#cursor.memory?.isReused) return this.#cursor.viewAt(start, size);
+    const message = `The record at ${positionOf(this)} was read after its batch had ended. Keep its key or value, not the record.`;
+    throw new FeaturepipeError("record-released", message);
   }
 }
 

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "../../../base/runtime.ts";
+import { BufferPool } from "../client/buffer-pool.ts";
 import type { KafkaClient } from "../client/client.ts";
 import { brokerError, ErrorCode, isRetriable } from "../client/errors.ts";
 import type { Broker } from "../client/request.ts";
@@ -15,6 +16,7 @@ import type { FetchedRecord } from "./fetched-record.ts";
 import { divergence, epochBefore, withEpochs } from "./leader-epochs.ts";
 import { type PartitionOffset, partitionName, type TopicPartition } from "./protocol-fields.ts";
 import { type DecodedBatches, decodeBatches, type Epochs, jumpTo } from "./record-batches.ts";
+import { ReplyMemory } from "./reply-memory.ts";
 import { type TopicIds, topicIds } from "./topic-ids.ts";
 
 const LONG_POLL_MS = 500;
@@ -24,6 +26,8 @@ const READ_AHEAD_BYTES = 2 << 20;
 /** In a longer gap between fetches, a log may have been truncated and have grown to the same length again. */
 const UNWATCHED_MS = 3000;
 const REQUEST_TIMEOUT_MS = 60_000;
+/** Room for three of the largest replies. */
+const POOL_BYTES = 32 << 20;
 
 export interface ReaderOptions {
   readonly topics: readonly string[];
@@ -31,6 +35,8 @@ export interface ReaderOptions {
   readonly start?: (partitions: readonly TopicPartition[]) => Promise<readonly PartitionOffset[]>;
   /** How long a partition may be unreadable before `poll` rejects. The default is 10 s. */
   readonly patienceMs?: number;
+  /** Lets later fetches use a reply's memory. The records of a poll can then be read only until the next poll. */
+  readonly reuseMemory?: boolean | undefined;
   readonly logger: Logger;
 }
 
@@ -63,6 +69,7 @@ interface Partition extends TopicPartition {
 /** Its `epochs` are all of its partition's, as they were once it was fetched. */
 interface Chunk extends DecodedBatches {
   readonly owner: Partition;
+  readonly memory: ReplyMemory | undefined;
   taken: number;
 }
 
@@ -81,6 +88,9 @@ export class TopicReader {
   readonly #partitions = new Map<string, Partition>();
   readonly #fetches = new Map<number | undefined, Promise<void>>();
   readonly #chunks: Chunk[] = [];
+  readonly #pool = new BufferPool(POOL_BYTES);
+  /** The memory of the chunks whose last records the latest poll gave. */
+  readonly #spent: ReplyMemory[] = [];
 
   constructor(client: KafkaClient, options: ReaderOptions) {
     this.#client = client;
@@ -94,6 +104,7 @@ export class TopicReader {
    * rejection nothing is lost, and it may be called again.
    */
   async poll(limits: PollLimits = {}): Promise<FetchedRecord[]> {
+    for (const memory of this.#spent.splice(0)) memory.release();
     await this.#findPartitions();
     this.#fetchAhead();
     if (this.#chunks.length === 0) await Promise.race(this.#fetches.values());
@@ -162,11 +173,12 @@ export class TopicReader {
 
   /** Never rejects: a fault stays with its partition. */
   async #fetch(leader: Broker | undefined, led: readonly Partition[]): Promise<void> {
-    const replies = this.#ask(leader, led);
+    const memory = this.#options.reuseMemory ? new ReplyMemory(this.#pool) : undefined;
+    const replies = this.#ask(leader, led, memory);
     let served = false;
     for (const partition of led) {
       try {
-        served = (await this.#accept(partition, (await replies).get(partitionName(partition)))) || served;
+        served = (await this.#accept(partition, (await replies).get(partitionName(partition)), memory)) || served;
         partition.fault = undefined;
         partition.servedAt = Date.now();
       } catch (error) {
@@ -176,15 +188,22 @@ export class TopicReader {
         partition.servedAt = 0;
       }
     }
+    // A partition with no fault shows that the whole reply arrived.
+    if (led.some(({ fault }) => !fault)) memory?.release();
     if (!served && led.some(({ fault }) => fault && isRetriable(fault.error))) await sleep(RETRY_PAUSE_MS);
   }
 
-  async #ask(leader: Broker | undefined, led: readonly Partition[]): Promise<Map<string, Answer>> {
+  async #ask(
+    leader: Broker | undefined,
+    led: readonly Partition[],
+    memory?: ReplyMemory,
+  ): Promise<Map<string, Answer>> {
     if (!leader) return new Map();
     const waitMs = led.some(({ end }) => end === undefined) ? 0 : LONG_POLL_MS;
     const from = led.map(({ topic, partition, fetchOffset }) => ({ topic, partition, offset: fetchOffset }));
     const options = { deadline: Date.now() + REQUEST_TIMEOUT_MS, waitMs, lane: "fetch" };
-    const { errorCode, partitions } = await sendFetch(this.#client, leader, fetchRequest(from, waitMs), options);
+    const fetch = { ...fetchRequest(from, waitMs), allocateReply: memory?.allocate };
+    const { errorCode, partitions } = await sendFetch(this.#client, leader, fetch, options);
     if (errorCode !== ErrorCode.none) throw brokerError(errorCode, "fetch records");
     // Asked after the fetch, so that an unchanged id proves that the records are the old topic's.
     const ids = new Map<string, string | undefined>();
@@ -196,13 +215,13 @@ export class TopicReader {
   }
 
   /** Returns whether the partition moved on. */
-  async #accept(owner: Partition, reply: Answer | undefined): Promise<boolean> {
+  async #accept(owner: Partition, reply: Answer | undefined, memory?: ReplyMemory): Promise<boolean> {
     const name = partitionName(owner);
     if (reply?.errorCode !== ErrorCode.none && reply?.errorCode !== OFFSET_OUT_OF_RANGE) {
       throw brokerError(reply?.errorCode ?? LEADER_NOT_AVAILABLE, `read ${name}`);
     }
     const from = { topic: owner.topic, partition: owner.partition, offset: owner.fetchOffset };
-    const fetched = await decodeBatches(from, reply.data, reply.aborted);
+    const fetched = await decodeBatches(from, reply.data, reply.aborted, memory);
     const restart = await this.#restartOf(owner, reply, fetched);
     const decoded = restart === undefined ? fetched : jumpTo(restart);
     owner.end = restart === undefined ? reply.stableOffset : undefined;
@@ -210,7 +229,8 @@ export class TopicReader {
     owner.topicId = reply.topicId ?? owner.topicId;
     if (decoded.nextOffset === owner.fetchOffset) return false;
     owner.fetchOffset = decoded.nextOffset;
-    this.#chunks.push({ ...decoded, epochs: owner.epochs, owner, taken: 0 });
+    memory?.hold();
+    this.#chunks.push({ ...decoded, epochs: owner.epochs, owner, memory, taken: 0 });
     this.#partitions.delete(name);
     this.#partitions.set(name, owner);
     return true;
@@ -269,6 +289,7 @@ export class TopicReader {
       chunk.owner.position = chunk.nextOffset;
       chunk.owner.positionEpochs = chunk.epochs;
       this.#chunks.shift();
+      if (chunk.memory) this.#spent.push(chunk.memory);
     }
     return records;
   }

@@ -6,6 +6,7 @@ import { crc32c } from "../codecs/crc32c.ts";
 import { decompress } from "../codecs/load-codec.ts";
 import { type BatchContext, Cursor, FetchedRecord } from "./fetched-record.ts";
 import { type PartitionOffset, partitionName, readInt64, type TopicPartition } from "./protocol-fields.ts";
+import type { ReplyMemory } from "./reply-memory.ts";
 
 /** Where each field of a batch's header starts. */
 export const AT = {
@@ -61,6 +62,7 @@ export async function decodeBatches(
   from: PartitionOffset,
   data: Buffer,
   abortedTransactions: readonly AbortedTransaction[],
+  memory?: ReplyMemory,
 ): Promise<DecodedBatches> {
   const upcoming = abortedTransactions.toSorted((a, b) => b.firstOffset - a.firstOffset);
   const aborting = new Set<number>();
@@ -89,10 +91,10 @@ export async function decodeBatches(
     const stored = batch.subarray(AT.records);
     const body = attributes & CODEC_MASK ? await decompress(attributes & CODEC_MASK, stored) : stored;
     if (attributes & CONTROL) {
-      const [marker] = readRecords(batch, body, { ...from, offset: 0 }, []);
+      const [marker] = readRecords(batch, new Cursor(body), { ...from, offset: 0 }, []);
       if (marker?.key?.readInt16BE(2) === ABORT_MARKER) aborting.delete(producerId);
     } else {
-      readRecords(batch, body, from, records);
+      readRecords(batch, new Cursor(body, memory), from, records);
       bytes += body.length;
     }
   }
@@ -116,7 +118,7 @@ function verify(batch: Buffer, from: TopicPartition): void {
   }
 }
 
-function readRecords(batch: Buffer, body: Buffer, from: PartitionOffset, records: FetchedRecord[]): FetchedRecord[] {
+function readRecords(batch: Buffer, cursor: Cursor, from: PartitionOffset, records: FetchedRecord[]): FetchedRecord[] {
   const appended = (batch.readInt16BE(AT.attributes) & LOG_APPEND_TIME) !== 0;
   const context: BatchContext = {
     topic: from.topic,
@@ -125,11 +127,10 @@ function readRecords(batch: Buffer, body: Buffer, from: PartitionOffset, records
     baseTimestamp: readInt64(batch, appended ? AT.maxTimestamp : AT.baseTimestamp),
     timestampType: appended ? "LOG_APPEND_TIME" : "CREATE_TIME",
   };
-  const cursor = new Cursor(body);
   for (let left = batch.readInt32BE(AT.count); left > 0; left--) {
     const end = cursor.varint() + cursor.at;
     const record = new FetchedRecord(context, cursor);
-    if (cursor.at !== end || end > body.length) throw corrupt(batch, from);
+    if (cursor.at !== end || end > cursor.body.length) throw corrupt(batch, from);
     if (record.offset >= from.offset) records.push(record);
   }
   return records;

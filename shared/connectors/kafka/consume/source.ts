@@ -25,7 +25,7 @@ export function createKafkaSource(options: KafkaSourceOptions, runtime: Runtime)
 }
 
 function openSource({ job, topics }: KafkaSourceOptions, options: SourceOptions, runtime: Runtime): Source {
-  const { group = job, batchSize = MAX_BATCH_SIZE, untilIdle, deadline } = options;
+  const { group = job, batchSize = MAX_BATCH_SIZE, untilIdle, reuseMemory, deadline } = options;
   const { logger } = runtime;
   const client = createKafkaClient({ clientId: "featurepipe-run" }, runtime);
   const limits = { maxRecords: batchSize, maxSize: MAX_PAYLOAD_BYTES, sizeOf: payloadSize };
@@ -33,6 +33,7 @@ function openSource({ job, topics }: KafkaSourceOptions, options: SourceOptions,
   const reader = new TopicReader(client, {
     topics,
     logger,
+    reuseMemory,
     patienceMs: Math.min(deadline() - Date.now(), MAX_PATIENCE_MS),
     start: (partitions) => fetchCommitted(client, partitions, { group, deadline: deadline() }),
   });

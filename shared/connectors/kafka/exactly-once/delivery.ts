@@ -7,14 +7,13 @@ import { FeaturepipeError, messageOf } from "../../../base/errors.ts";
 import type { Runtime } from "../../../base/runtime.ts";
 import type { Delivery, Transaction } from "../../../core/delivery.ts";
 import type { OutputRecord, SourceRecord } from "../../../core/records.ts";
-import type { Sink, WriteOptions } from "../../../core/sink.ts";
+import { BufferPool } from "../client/buffer-pool.ts";
 import type { KafkaClient } from "../client/client.ts";
 import { KafkaError } from "../client/errors.ts";
 import { backOff } from "../client/retry.ts";
 import { isThrottled } from "../client/throttle.ts";
-import { BatchMemory } from "../produce/batch-memory.ts";
 import type { ProducerSettings } from "../produce/producer-settings.ts";
-import { createKafkaSink } from "../produce/sink.ts";
+import { createKafkaSink, type KafkaSinkWriter } from "../produce/sink.ts";
 import { createTopicLimits } from "../produce/topic-limits.ts";
 import { createLedger, type Reading } from "./ledger.ts";
 import { type LedgerEntry, lastOffsetOf, type Plan, planBatch } from "./ledger-entry.ts";
@@ -37,7 +36,7 @@ type PartitionBatch = readonly [SourceRecord, ...SourceRecord[]];
 /** A producer epoch that this instance holds, as far as it knows, and the ledger entry that it last committed. */
 interface HeldEpoch {
   readonly producer: TransactionalProducer;
-  readonly sink: Sink;
+  readonly sink: KafkaSinkWriter;
   readonly entry: LedgerEntry | undefined;
   /** Where `entry` came from, until the epoch's first commit. */
   readonly unconfirmed?: Reading;
@@ -48,7 +47,7 @@ export function exactlyOnce(options: ExactlyOnceOptions, runtime: Runtime): Deli
   const { logger, metrics } = runtime;
   const ledger = createLedger(client, options.ledgerTopic, logger);
   const limits = createTopicLimits(client);
-  const memory = new BatchMemory();
+  const memory = new BufferPool();
   const epochs = new Map<string, HeldEpoch>();
   /** By id, the most records in a transaction, once a quota has kept a larger one from ending in time. */
   const sizeLimits = new Map<string, number>();
@@ -144,16 +143,20 @@ export function exactlyOnce(options: ExactlyOnceOptions, runtime: Runtime): Deli
 }
 
 /** A sink whose first write also writes the ledger's entry, which saves two round trips. */
-function withLedgerEntry(sink: Sink, entry: OutputRecord) {
+function withLedgerEntry(inner: KafkaSinkWriter, entry: OutputRecord) {
   const writes: Promise<void>[] = [];
-  const write = (records: readonly OutputRecord[], options: WriteOptions) => {
-    const writing = sink.write(writes.length === 0 ? [...records, entry] : records, options);
+  function track(records: readonly OutputRecord[], write: (all: readonly OutputRecord[]) => Promise<void>) {
+    const writing = write(writes.length === 0 ? [...records, entry] : records);
     writes.push(writing);
     return writing;
+  }
+  const sink: KafkaSinkWriter = {
+    write: (records, options) => track(records, (all) => inner.write(all, options)),
+    writePacked: (packed, records, options) => track(records, (all) => inner.writePacked(packed, all, options)),
   };
   /** Rejects if any write did, even one whose failure the caller ignored. */
-  const finish = (deadline: number) => (writes.length === 0 ? write([], { deadline }) : Promise.all(writes));
-  return { write, finish };
+  const finish = (deadline: number) => (writes.length === 0 ? sink.write([], { deadline }) : Promise.all(writes));
+  return { ...sink, finish };
 }
 
 function byPartition(records: readonly SourceRecord[]): PartitionBatch[] {

@@ -1,15 +1,17 @@
 import { shortLived } from "../../../base/short-lived.ts";
+import type { PackedOutputs } from "../../../core/packed-outputs.ts";
 import type { OutputRecord } from "../../../core/records.ts";
 import type { WriteOptions } from "../../../core/sink.ts";
+import type { BufferPool } from "../client/buffer-pool.ts";
 import type { KafkaClient } from "../client/client.ts";
 import type { Codec } from "../codecs/codec.ts";
 import { NO_COMPRESSION } from "../codecs/load-codec.ts";
-import type { BatchMemory } from "./batch-memory.ts";
 import { replacementFor } from "./oversized.ts";
 import { murmur2, partitionForHash, partitionWithoutKey } from "./partitioner.ts";
 import type { TopicPartition } from "./produce-request.ts";
 import {
   BATCH_HEADER_BYTES,
+  type BatchItem,
   bodyBytesOf,
   encodeBatch,
   encodedBytes,
@@ -48,7 +50,8 @@ export interface Batch extends TopicPartition {
 
 export interface PartitionQueue extends TopicPartition {
   readonly limit: TopicLimit;
-  readonly records: QueuedRecord[];
+  /** A number is the index of a packed output. */
+  readonly records: (QueuedRecord | number)[];
   /** How many of the records are written. */
   done: number;
   /** The records that follow those, once they are encoded. */
@@ -65,20 +68,33 @@ export interface QueueContext {
   readonly limits: TopicLimits;
   readonly codec: Codec;
   readonly batchSize: number;
-  readonly memory: BatchMemory;
+  readonly memory: BufferPool;
 }
 
 /** The records of one write, in order for each partition, and their division into batches that fit. */
 export class PartitionQueues {
   readonly #context: QueueContext;
   readonly #options: WriteOptions;
+  readonly #packed: PackedOutputs | undefined;
   readonly #destinations = new Map<string, Destination>();
   readonly #startedAt = Date.now();
   readonly #keyBuffer = new Uint8Array(256);
 
-  constructor(context: QueueContext, options: WriteOptions) {
+  constructor(context: QueueContext, options: WriteOptions, packed?: PackedOutputs) {
     this.#context = context;
     this.#options = options;
+    this.#packed = packed;
+  }
+
+  /** Queues the packed outputs, if the write has any. */
+  async addPacked(): Promise<void> {
+    const packed = this.#packed;
+    if (!packed?.count) return;
+    const destination = await this.#open(packed.topic, true);
+    for (let at = enqueuePacked(packed, 0, destination); at < packed.count; ) {
+      await this.#addWithCare(packed.unpack(at), 0);
+      at = enqueuePacked(packed, at + 1, destination);
+    }
   }
 
   async add(records: readonly OutputRecord[], replacements = 0): Promise<void> {
@@ -95,7 +111,7 @@ export class PartitionQueues {
   /** The records that the brokers have acknowledged. */
   stored(): OutputRecord[] {
     const queues = [...this.#destinations.values()].flatMap((destination) => destination.queues);
-    return queues.flatMap(({ records, done }) => records.slice(0, done).map(({ record }) => record));
+    return queues.flatMap(({ records, done }) => records.slice(0, done).map((item) => this.#recordOf(item)));
   }
 
   nextBatch({ topic, partition, limit, records, done }: PartitionQueue, stamp: Stamp): Batch {
@@ -103,7 +119,7 @@ export class PartitionQueues {
     let size = BATCH_HEADER_BYTES;
     let count = 0;
     for (; done + count < records.length; count++) {
-      const more = encodedBytes(records[done + count] as QueuedRecord, count);
+      const more = encodedBytes(records[done + count] as BatchItem, count, this.#packed);
       if (count > 0 && size + more > room) break;
       size += more;
     }
@@ -127,11 +143,16 @@ export class PartitionQueues {
       if (!explained) limit.guessBytes = Math.min(limit.guessBytes, batch.uncompressedBytes >> 1);
       return;
     }
-    const [{ record, replacements }] = queue.records.splice(queue.done, 1) as [QueuedRecord];
+    const [item] = queue.records.splice(queue.done, 1) as [QueuedRecord | number];
+    const [record, replacements] = [this.#recordOf(item), typeof item === "number" ? 0 : item.replacements];
     const topicLimit = explained ? limit.maxBytes : undefined;
     const later = queue.records.splice(queue.done);
     await this.add([this.#replace(record, topicLimit, replacements)], replacements + 1);
     for (const queued of later) queue.records.push(queued);
+  }
+
+  #recordOf(item: BatchItem): OutputRecord {
+    return typeof item === "number" ? (this.#packed as PackedOutputs).unpack(item) : item.record;
   }
 
   /** The hot path. It stops at, and returns the index of, the first record that needs metadata from a broker. */
@@ -150,7 +171,7 @@ export class PartitionQueues {
   }
 
   async #addWithCare(record: OutputRecord, replacements: number): Promise<void> {
-    const destination = this.#destinations.get(record.topic) ?? (await this.#open(record));
+    const destination = this.#destinations.get(record.topic) ?? (await this.#open(record.topic, !isPinned(record)));
     if (this.#enqueue(record, destination, replacements, destination.limit.maxBytes)) return;
     // The limit may have been raised since it was read, and the record may fit once it is compressed.
     const limit = await this.#freshLimit(record.topic);
@@ -178,7 +199,7 @@ export class PartitionQueues {
     } else {
       const bytes = typeof key === "string" ? this.#utf8(key) : key;
       keyBytes = bytes === this.#keyBuffer ? key.length : bytes.length;
-      partition = partitionForHash(murmur2(bytes, keyBytes), queues.length);
+      partition = partitionForHash(murmur2(bytes, 0, keyBytes), queues.length);
     }
     if (isPinned(record)) partition = record.toPartition;
     const queued = new Queued(record, keyBytes, replacements);
@@ -199,9 +220,16 @@ export class PartitionQueues {
     return buffer;
   }
 
-  #encode(records: readonly SizedRecord[], stamp: Stamp, limit: TopicLimit): Buffer {
+  #encode(records: readonly BatchItem[], stamp: Stamp, limit: TopicLimit): Buffer {
     // One time for the whole write, however slow, since replay takes a later time than a dead letter's for a newer event.
-    const options = { stamp, codec: this.#context.codec, memory: this.#context.memory, timestamp: this.#startedAt };
+    const timestamp = this.#startedAt;
+    const options = {
+      stamp,
+      codec: this.#context.codec,
+      memory: this.#context.memory,
+      packed: this.#packed,
+      timestamp,
+    };
     const bytes = encodeBatch(records, options);
     // Compression makes random bytes a little larger, which must not push them over the limit.
     if (bytes.length <= limit.maxBytes || options.codec === NO_COMPRESSION) return bytes;
@@ -209,10 +237,9 @@ export class PartitionQueues {
   }
 
   /** The number of partitions is fixed here for the whole write, so that a key cannot change partition within it. */
-  async #open(first: OutputRecord): Promise<Destination> {
-    const { topic } = first;
+  async #open(topic: string, autoCreate: boolean): Promise<Destination> {
     const { deadline } = this.#options;
-    const { leaders } = await this.#context.client.topic(topic, { deadline, autoCreate: !isPinned(first) });
+    const { leaders } = await this.#context.client.topic(topic, { deadline, autoCreate });
     const limit = await this.#context.limits.get(topic, deadline);
     const queues = leaders.map((_, partition) => ({ topic, partition, limit, records: [], done: 0, batch: undefined }));
     this.#destinations.set(topic, { limit, queues });
@@ -222,4 +249,15 @@ export class PartitionQueues {
   #freshLimit(topic: string): Promise<TopicLimit> {
     return this.#context.limits.get(topic, this.#options.deadline, this.#startedAt);
   }
+}
+
+/** Queues the outputs from `start` on. It stops at, and returns the index of, the first that is over the topic's limit. */
+function enqueuePacked(packed: PackedOutputs, start: number, { queues, limit }: Destination): number {
+  const { count, data } = packed;
+  for (let at = start; at < count; at++) {
+    if (BATCH_HEADER_BYTES + encodedBytes(at, 0, packed) > limit.maxBytes) return at;
+    const hash = murmur2(data.bytes, packed.keyStart(at), packed.valueStart(at));
+    (queues[partitionForHash(hash, queues.length)] as PartitionQueue).records.push(at);
+  }
+  return count;
 }

@@ -2,17 +2,17 @@ import type { OutputRecord } from "../../../core/records.ts";
 
 const M = 0x5bd1e995;
 
-/** Kafka's murmur2 of the first `length` bytes, signed. */
-export function murmur2(bytes: Uint8Array, length = bytes.length): number {
-  let hash = 0x9747b28c ^ length;
-  let at = 0;
-  for (; at + 4 <= length; at += 4) {
+/** Kafka's murmur2 of the bytes from `start` up to `end`, signed. */
+export function murmur2(bytes: Uint8Array, start = 0, end = bytes.length): number {
+  let hash = 0x9747b28c ^ (end - start);
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
     const low = (bytes[at] as number) | ((bytes[at + 1] as number) << 8);
     const word = Math.imul(low | ((bytes[at + 2] as number) << 16) | ((bytes[at + 3] as number) << 24), M);
     hash = Math.imul(hash, M) ^ Math.imul(word ^ (word >>> 24), M);
   }
-  if (at < length) {
-    for (let shift = 0; at < length; shift += 8) hash ^= (bytes[at++] as number) << shift;
+  if (at < end) {
+    for (let shift = 0; at < end; shift += 8) hash ^= (bytes[at++] as number) << shift;
     hash = Math.imul(hash, M);
   }
   hash = Math.imul(hash ^ (hash >>> 13), M);

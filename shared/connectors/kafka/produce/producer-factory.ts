@@ -11,7 +11,7 @@ import { CODEC_NAMES } from "../codecs/load-codec.ts";
 import { replacementFor } from "./oversized.ts";
 import type { ProducerSettings } from "./producer-settings.ts";
 import { BATCH_HEADER_BYTES, payloadBytes } from "./record-batch.ts";
-import { inTurns } from "./write-turns.ts";
+import { createTurns } from "./write-turns.ts";
 
 const RECORD_OVERHEAD_BYTES = 32;
 const CONNECT_TIMEOUT_MS = 30_000;
@@ -66,6 +66,7 @@ export function createInjectedSink(options: InjectedSinkOptions, runtime: Runtim
   const { settings } = options;
   const producer = cached(() => openProducer(options, runtime));
   const batchBytes = new Map<string, number>();
+  const inTurn = createTurns();
   let inUse: Promise<Producer> | undefined;
 
   async function discard(): Promise<void> {
@@ -115,13 +116,17 @@ export function createInjectedSink(options: InjectedSinkOptions, runtime: Runtim
     }
   }
 
+  async function writeAll(records: readonly OutputRecord[], write: WriteOptions): Promise<void> {
+    for (const topic of new Set(records.map((record) => record.topic))) {
+      const own = records.filter((record) => record.topic === topic);
+      await writeTopic(topic, own, write);
+    }
+  }
+
   return {
-    write: inTurns(async (records, write) => {
-      for (const topic of new Set(records.map((record) => record.topic))) {
-        const own = records.filter((record) => record.topic === topic);
-        await writeTopic(topic, own, write);
-      }
-    }),
+    async write(records, write) {
+      if (records.length > 0) await inTurn(write.deadline, () => writeAll(records, write));
+    },
     close: () => byDeadline(discard(), Date.now() + DISCONNECT_TIMEOUT_MS, "disconnect").catch(() => {}),
   };
 }

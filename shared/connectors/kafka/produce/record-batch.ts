@@ -1,10 +1,12 @@
 // Kafka's record batch, version 2. kafkajs's encoder costs about 9 µs a record; this one sizes a batch first and
 // then copies each byte once.
 
+import { type ByteWriter, SLACK } from "../../../base/byte-writer.ts";
+import type { PackedOutputs } from "../../../core/packed-outputs.ts";
 import type { Header, OutputRecord } from "../../../core/records.ts";
+import type { BufferPool } from "../client/buffer-pool.ts";
 import type { Codec } from "../codecs/codec.ts";
 import { crc32c } from "../codecs/crc32c.ts";
-import type { BatchMemory } from "./batch-memory.ts";
 
 export const BATCH_HEADER_BYTES = 61;
 const CRC_START = 21;
@@ -18,6 +20,9 @@ export interface SizedRecord {
   /** All of its encoding but its length and its offset in the batch. */
   readonly bodyBytes: number;
 }
+
+/** A record, or the index of one of the write's packed outputs. */
+export type BatchItem = SizedRecord | number;
 
 /** Who wrote a batch, and where it stands among their batches for the partition. */
 export interface Stamp {
@@ -37,8 +42,14 @@ export function bodyBytesOf({ value, headers = NO_HEADERS }: OutputRecord, keyBy
   return bytes;
 }
 
+function packedBodyBytes(packed: PackedOutputs, item: number): number {
+  const valueStart = packed.valueStart(item);
+  return 3 + fieldBytes(valueStart - packed.keyStart(item)) + fieldBytes(packed.end(item) - valueStart);
+}
+
 /** What a record takes as number `index` of a batch. */
-export function encodedBytes({ bodyBytes }: SizedRecord, index: number): number {
+export function encodedBytes(item: BatchItem, index: number, packed?: PackedOutputs): number {
+  const bodyBytes = typeof item === "number" ? packedBodyBytes(packed as PackedOutputs, item) : item.bodyBytes;
   return fieldBytes(bodyBytes + varintBytes(index));
 }
 
@@ -54,14 +65,15 @@ export interface BatchOptions {
   readonly codec: Codec;
   /** Epoch milliseconds, for every record. */
   readonly timestamp: number;
-  readonly memory?: BatchMemory;
+  readonly memory?: BufferPool;
+  readonly packed?: PackedOutputs | undefined;
 }
 
 export function encodeBatch(
-  records: readonly SizedRecord[],
-  { stamp, codec, timestamp, memory }: BatchOptions,
+  records: readonly BatchItem[],
+  { stamp, codec, timestamp, memory, packed }: BatchOptions,
 ): Buffer {
-  const plain = encodeRecords(records, memory);
+  const plain = encodeRecords(records, memory, packed);
   let batch = plain;
   if (codec.id !== 0) {
     batch = Buffer.concat([plain.subarray(0, BATCH_HEADER_BYTES), codec.compress(plain.subarray(BATCH_HEADER_BYTES))]);
@@ -84,25 +96,52 @@ export function encodeBatch(
 }
 
 /** The records, after room for the header. */
-function encodeRecords(records: readonly SizedRecord[], memory: BatchMemory | undefined): Buffer {
+function encodeRecords(items: readonly BatchItem[], memory?: BufferPool, packed?: PackedOutputs): Buffer {
   let size = BATCH_HEADER_BYTES;
-  for (let index = 0; index < records.length; index++) size += encodedBytes(records[index] as SizedRecord, index);
-  const out = memory ? memory.take(size) : Buffer.allocUnsafe(size);
+  for (let index = 0; index < items.length; index++) size += encodedBytes(items[index] as BatchItem, index, packed);
+  const bytes = memory ? memory.take(size + SLACK) : Buffer.allocUnsafe(size + SLACK);
+  const out = { bytes, view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length) };
   let at = BATCH_HEADER_BYTES;
-  for (let index = 0; index < records.length; index++) {
-    const { record, keyBytes, bodyBytes } = records[index] as SizedRecord;
-    const { key, value, headers = NO_HEADERS } = record;
-    at = writeVarint(out, at, bodyBytes + varintBytes(index));
-    out[at++] = 0; // attributes
-    out[at++] = 0; // timestamp, from the batch's first
-    at = writeVarint(out, at, index);
-    at = typeof key === "string" ? writeText(out, at, key, keyBytes) : writeBytes(out, at, key);
-    at = writeVarint(out, writeBytes(out, at, value), headers.length);
-    for (const header of headers) {
-      at = writeBytes(out, writeText(out, at, header.name, Buffer.byteLength(header.name)), header.value);
-    }
+  for (let index = 0; index < items.length; index++) {
+    const item = items[index] as BatchItem;
+    if (typeof item === "number") at = writePacked(out, at, index, packed as PackedOutputs, item);
+    else at = writeRecord(bytes, at, index, item);
   }
-  return out;
+  return bytes.subarray(0, size);
+}
+
+function writeRecordStart(out: Buffer, start: number, index: number, bodyBytes: number): number {
+  const at = writeVarint(out, start, bodyBytes + varintBytes(index));
+  out[at] = 0; // attributes
+  out[at + 1] = 0; // timestamp, from the batch's first
+  return writeVarint(out, at + 2, index);
+}
+
+function writeRecord(out: Buffer, start: number, index: number, { record, keyBytes, bodyBytes }: SizedRecord): number {
+  const { key, value, headers = NO_HEADERS } = record;
+  let at = writeRecordStart(out, start, index, bodyBytes);
+  at = typeof key === "string" ? writeText(out, at, key, keyBytes) : writeBytes(out, at, key);
+  at = writeVarint(out, writeBytes(out, at, value), headers.length);
+  for (const header of headers) {
+    at = writeBytes(out, writeText(out, at, header.name, Buffer.byteLength(header.name)), header.value);
+  }
+  return at;
+}
+
+type Target = Pick<ByteWriter, "bytes" | "view">;
+
+function writePacked(out: Target, start: number, index: number, packed: PackedOutputs, item: number): number {
+  let at = writeRecordStart(out.bytes, start, index, packedBodyBytes(packed, item));
+  at = writeRange(out, at, packed.data, packed.keyStart(item), packed.valueStart(item));
+  at = writeRange(out, at, packed.data, packed.valueStart(item), packed.end(item));
+  out.bytes[at] = 0; // headers
+  return at + 1;
+}
+
+function writeRange(out: Target, start: number, source: ByteWriter, from: number, to: number): number {
+  const at = writeVarint(out.bytes, start, to - from);
+  source.copyTo(out, at, from, to);
+  return at + to - from;
 }
 
 function writeText(out: Buffer, start: number, text: string, bytes: number): number {

@@ -1,17 +1,15 @@
-import type { Sink } from "../../../core/sink.ts";
 import { byDeadline, deadlineError } from "../client/retry.ts";
 
 const ACTION = "write to Kafka";
 
 /** Runs writes one at a time, in the order asked. One whose deadline passes while it waits is never started. */
-export function inTurns(write: Sink["write"]): Sink["write"] {
+export function createTurns(): (deadline: number, write: () => Promise<void>) => Promise<void> {
   let last: Promise<unknown> = Promise.resolve();
-  return async (records, options) => {
-    if (records.length === 0) return;
+  return (deadline, write) => {
     const earlier = last;
-    const running = byDeadline(earlier, options.deadline, ACTION).then(() => {
-      if (Date.now() >= options.deadline) throw deadlineError(ACTION);
-      return write(records, options);
+    const running = byDeadline(earlier, deadline, ACTION).then(() => {
+      if (Date.now() >= deadline) throw deadlineError(ACTION);
+      return write();
     });
     last = Promise.allSettled([earlier, running]).then(() => {});
     return running;

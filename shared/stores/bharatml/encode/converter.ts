@@ -16,6 +16,15 @@ import { QueryWriter } from "./query-writer.ts";
  * if (result.status === "rejected") console.error(result.reason, result.detail);
  */
 export function createConverter(mapping: Mapping, options: ConverterOptions = {}): Converter {
+  const { event, row } = compileEncoder(mapping, options);
+  return { convert: event, convertValue: row };
+}
+
+export function createEventEncoder(options: ConverterOptions): EncoderFactory<EventEncoder> {
+  return (mapping) => compileEncoder(mapping, options);
+}
+
+function compileEncoder(mapping: Mapping, options: ConverterOptions) {
   const plan = new MappingPlan(mapping, options);
   const writer = new QueryWriter(options);
   const reader = createExactReader();
@@ -41,12 +50,13 @@ export function createConverter(mapping: Mapping, options: ConverterOptions = {}
     return group.lacking() ?? writer.write(entity.keys, keyValues, [group]);
   }
 
-  return { convert: (event) => scanner.scan(event) ?? convertJson(reader, event, convertValue), convertValue };
-}
-
-export function createEventEncoder(options: ConverterOptions): EncoderFactory<EventEncoder> {
-  return (mapping) => {
-    const { convert, convertValue } = createConverter(mapping, options);
-    return { event: convert, row: convertValue };
-  };
+  return {
+    row: convertValue,
+    event: (json: Uint8Array | string) => scanner.scan(json) ?? convertJson(reader, json, convertValue),
+    pack(json, source, packed) {
+      if (scanner.pack(json, source, packed)) return undefined;
+      const result = convertJson(reader, json, convertValue);
+      return result.status === "ok" ? void packed.add(source, result) : result;
+    },
+  } satisfies EventEncoder;
 }

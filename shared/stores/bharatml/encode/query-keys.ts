@@ -3,14 +3,20 @@ import { didYouMean } from "../../../base/text/nearest.ts";
 import { show } from "../../../base/values.ts";
 import { EntityKeys } from "../../../core/entity-keys.ts";
 import type { Rejected } from "../../../core/result.ts";
+import { KeyValues } from "./key-values.ts";
 
 /** An entity's keys, with their part of a Query. */
 export class QueryKeys extends EntityKeys {
   /** A Query's `entity_label` and `keys_schema`, encoded. */
   readonly schema = new ByteWriter();
+  /** The entity's label, with which a Kafka key starts. */
+  readonly label = new ByteWriter();
+  /** Those of the row in hand. */
+  readonly values = new KeyValues(this.names.length);
 
   constructor(entity: string, names: readonly string[]) {
     super(entity, names);
+    this.label.utf8(entity);
     this.schema.text(1, entity);
     for (const name of this.names) this.schema.text(2, name);
   }

@@ -10,6 +10,10 @@ import { convertJson, readFeatureEvent } from "./feature-event.ts";
 import { QueryKeys } from "./query-keys.ts";
 import { type EncodedGroup, QueryWriter } from "./query-writer.ts";
 
+/** Events can name any entity and keys, so the cache of them is bounded. */
+const MAX_KNOWN_KEYS = 256;
+const MAX_KEYS_ID_LENGTH = 1024;
+
 /**
  * Converts with no mapping. As in the Java SDK, each value's own type picks its wire field and a list is flattened,
  * so the store can use the result for only 7 of its 30 types. No default is filled in and no label is checked.
@@ -21,6 +25,15 @@ export function createUnvalidatedConverter(options: ConverterOptions = {}): Conv
   const writer = new QueryWriter(options);
   const reader = createExactReader();
   const group = new InferredGroup();
+  const knownKeys = new Map<string, QueryKeys>();
+
+  function keysOf(entity: string, names: readonly string[]): QueryKeys {
+    const id = JSON.stringify([entity, names]);
+    if (id.length > MAX_KEYS_ID_LENGTH) return new QueryKeys(entity, names);
+    if (knownKeys.size >= MAX_KNOWN_KEYS) knownKeys.clear();
+    if (!knownKeys.has(id)) knownKeys.set(id, new QueryKeys(entity, names));
+    return knownKeys.get(id) as QueryKeys;
+  }
 
   function convertValue(value: unknown): Conversion {
     const event = readFeatureEvent(value);
@@ -32,7 +45,7 @@ export function createUnvalidatedConverter(options: ConverterOptions = {}): Conv
     if (![...names, ...featureLabels].every((name) => name.isWellFormed())) {
       return reject("malformed", "A label has half of a surrogate pair. Send whole characters.", entityLabel);
     }
-    const keys = new QueryKeys(entityLabel, names);
+    const keys = keysOf(entityLabel, names);
     const keyValues = keys.readExactly(event.keys);
     if ("status" in keyValues) return keyValues;
 

@@ -1,7 +1,8 @@
-import { textOf } from "../../../base/json/exact-number.ts";
 import { CLOSE_OBJECT, COMMA, JsonError, type JsonReader, OPEN_OBJECT } from "../../../base/json/json-reader.ts";
 import { LabelTable } from "../../../base/json/label-table.ts";
 import { MAX_EVENT_BYTES } from "../../../base/limits.ts";
+import type { PackedOutputs } from "../../../core/packed-outputs.ts";
+import type { SourceRecord } from "../../../core/records.ts";
 import type { Converted } from "../../../core/result.ts";
 import { SNAKE_CASE } from "../encode/feature-event.ts";
 import type { FeaturePlan } from "../encode/group-plan.ts";
@@ -10,7 +11,7 @@ import type { EntityPlan, MappingPlan } from "../encode/mapping-plan.ts";
 import type { QueryKeys } from "../encode/query-keys.ts";
 import type { QueryWriter } from "../encode/query-writer.ts";
 import { NameTracker } from "./name-tracker.ts";
-import { scanValue } from "./scan-value.ts";
+import { scanFeature, scanKey } from "./scan-value.ts";
 
 const MAX_LABELS = 16_384;
 const MAX_FIELDS = 1024;
@@ -23,9 +24,8 @@ const FIELDS: ReadonlyMap<string, string> = new Map(
 
 interface ScannedEntity {
   readonly keys: QueryKeys;
-  /** Each key's place in `keyValues`. */
+  /** Each key's place in `keys.names`. */
   readonly keyNames: NameTracker<number>;
-  readonly keyValues: string[];
   readonly groups: LabelTable<ScannedGroup>;
 }
 
@@ -63,21 +63,34 @@ export class EventScanner {
     });
   }
 
-  scan(source: Uint8Array | string): Converted | undefined {
+  scan(json: Uint8Array | string): Converted | undefined {
+    if (!this.read(json)) return undefined;
+    const { keys } = this.entity as ScannedEntity;
+    return this.writer.write(keys, keys.values.toStrings(), [(this.group as ScannedGroup).values]);
+  }
+
+  /** Like `scan`, but it appends the output to `packed`. Returns whether it took the event. */
+  pack(json: Uint8Array, source: SourceRecord, packed: PackedOutputs): boolean {
+    if (!this.read(json)) return false;
+    this.writer.pack((this.entity as ScannedEntity).keys, [(this.group as ScannedGroup).values], source, packed);
+    return true;
+  }
+
+  /** If it returns true, `entity` and `group` are the event's, and hold its keys and values. */
+  private read(json: Uint8Array | string): boolean {
     // A character takes at most three bytes.
-    if (source.length > (typeof source === "string" ? MAX_EVENT_BYTES / 3 : MAX_EVENT_BYTES)) return undefined;
+    if (json.length > (typeof json === "string" ? MAX_EVENT_BYTES / 3 : MAX_EVENT_BYTES)) return false;
     try {
-      this.reader.load(source);
-      if (!this.scanFields()) return undefined;
+      this.reader.load(json);
+      if (!this.scanFields()) return false;
     } catch (error) {
-      if (error instanceof JsonError) return undefined;
+      if (error instanceof JsonError) return false;
       throw error;
     }
     const { entity, group } = this;
-    if (entity === undefined || group === undefined || !group.features.listMatchesValues()) return undefined;
-    if (entity.keyNames.given !== entity.keyValues.length || !entity.keyNames.listMatchesValues()) return undefined;
-    if (group.values.lacking() !== undefined) return undefined;
-    return this.writer.write(entity.keys, entity.keyValues, [group.values]);
+    if (entity === undefined || group === undefined || !group.features.listMatchesValues()) return false;
+    if (entity.keyNames.given !== entity.keys.names.length || !entity.keyNames.listMatchesValues()) return false;
+    return group.values.lacking() === undefined;
   }
 
   private scanFields(): boolean {
@@ -144,36 +157,24 @@ export class EventScanner {
     }
   }
 
-  private scanKeys({ keys, keyNames, keyValues }: ScannedEntity): boolean {
+  private scanKeys({ keys, keyNames }: ScannedEntity): boolean {
     const { reader } = this;
+    keys.values.clear();
     if (!reader.take(OPEN_OBJECT)) return false;
     do {
       const index = keyNames.readName(reader);
-      if (index === undefined) return false;
-      const text = textOf(reader.value(2));
-      if (text === undefined || text === "" || keys.isAmbiguous(text)) return false;
-      keyValues[index] = text;
+      if (index === undefined || !scanKey(reader, keys, index)) return false;
     } while (reader.take(COMMA));
     return reader.take(CLOSE_OBJECT);
   }
 
   private scanFeatures({ values, features }: ScannedGroup): boolean {
     const { reader } = this;
-    const { encoded, plan } = values;
     values.clear();
     if (!reader.take(OPEN_OBJECT)) return false;
     do {
       const feature = features.readName(reader);
-      if (feature === undefined) return false;
-      const at = reader.at;
-      const start = encoded.length;
-      if (scanValue(reader, encoded, plan.type, feature)) {
-        values.accept(feature, start);
-      } else {
-        reader.at = at;
-        encoded.length = start;
-        if (values.set(feature, reader.value(2)) !== undefined) return false;
-      }
+      if (feature === undefined || !scanFeature(reader, values, feature)) return false;
     } while (reader.take(COMMA));
     return reader.take(CLOSE_OBJECT);
   }
@@ -190,7 +191,6 @@ function scannedEntity(entity: EntityPlan): ScannedEntity {
   return {
     keys: entity.keys,
     keyNames: new NameTracker(names.length, (name) => (names.includes(name) ? names.indexOf(name) : undefined)),
-    keyValues: names.map(() => ""),
     groups: tableOf((label) => {
       const values = entity.findGroup(label);
       if (values === undefined || "status" in values) return undefined;

@@ -1,20 +1,59 @@
 import type { ByteWriter } from "../../../base/byte-writer.ts";
+import { textOf } from "../../../base/json/exact-number.ts";
 import { BACKSLASH, CLOSE_ARRAY, COMMA, type JsonReader, OPEN_ARRAY, QUOTE } from "../../../base/json/json-reader.ts";
 import type { DataType } from "../encode/data-types.ts";
 import type { Lengths } from "../encode/encode-value.ts";
+import type { FeaturePlan } from "../encode/group-plan.ts";
+import type { GroupValues } from "../encode/group-values.ts";
+import type { QueryKeys } from "../encode/query-keys.ts";
 import { scanDecimals } from "./scan-decimals.ts";
 
 const TRUE = 0x74727565;
 const FALS = 0x66616c73;
 const LETTER_E = 0x65;
+const BAR = 0x7c;
 /** Fifteen digits in the scanner's head and five in its tail hold any 64-bit integer. */
 const MAX_TAIL_SCALE = 1e5;
+
+/** Reads the next value as key number `index`. Returns false if it is not a valid key. */
+export function scanKey(reader: JsonReader, keys: QueryKeys, index: number): boolean {
+  if (reader.peek() === QUOTE) {
+    const { view } = reader.input;
+    const start = reader.at + 1;
+    let end = start;
+    let byte = view.getInt8(end);
+    while (byte >= 0x20 && byte !== QUOTE && byte !== BACKSLASH && byte !== BAR) byte = view.getInt8(++end);
+    if (byte === QUOTE && end > start) {
+      keys.values.setBytes(index, reader.input, start, end);
+      reader.at = end + 1;
+      return true;
+    }
+  }
+  const text = textOf(reader.value(2));
+  if (text === undefined || text === "" || keys.isAmbiguous(text)) return false;
+  keys.values.setText(index, text);
+  return true;
+}
+
+/** Reads the next value as the feature's. Returns false if the feature cannot take it. */
+export function scanFeature(reader: JsonReader, values: GroupValues, feature: FeaturePlan): boolean {
+  const { encoded, plan } = values;
+  const { at } = reader;
+  const start = encoded.length;
+  if (scanValue(reader, encoded, plan.type, feature)) {
+    values.accept(feature, start);
+    return true;
+  }
+  reader.at = at;
+  encoded.length = start;
+  return values.set(feature, reader.value(2)) === undefined;
+}
 
 /**
  * `encodeValue` for the usual spellings of a valid value, straight from the reader's bytes. It returns false for all
  * else, having moved the reader and `out` to no useful place.
  */
-export function scanValue(reader: JsonReader, out: ByteWriter, type: DataType, lengths: Lengths): boolean {
+function scanValue(reader: JsonReader, out: ByteWriter, type: DataType, lengths: Lengths): boolean {
   if (!type.vector) return scanElements(reader, out, type, lengths, 1) > 0;
   if (!reader.take(OPEN_ARRAY)) return false;
   for (let left = lengths.vectorLength; left > 0; ) {

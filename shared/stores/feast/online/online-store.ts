@@ -11,7 +11,7 @@ export interface StoredRow {
   readonly values: readonly Uint8Array[];
 }
 
-export interface OnlineStore extends Required<Sink> {
+export interface OnlineStore extends Required<Pick<Sink, "write" | "close">> {
   /** What each write's view and key hold now. */
   read(writes: readonly ViewWrite[], deadline: number): Promise<(StoredRow | undefined)[]>;
   /** Rejects unless the views can be reached. It changes nothing. */

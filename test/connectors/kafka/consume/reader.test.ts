@@ -62,6 +62,28 @@ describe.skipIf(noKafka)("on one broker", () => {
     await expectSameAsJava(topic, records);
   });
 
+  test("with its memory used again, a value that was read stays right, and a record read too late throws", async () => {
+    const topic = await newTopic({ partitions: 2 });
+    const sent = numbered(150).map((number) => `${number} `.repeat(50_000));
+    await kafka.produce(
+      topic,
+      sent.map((value, index) => ({ value, partition: index % 2 })),
+    );
+    const reader = open(topic, { reuseMemory: true });
+    const [records, values, memories] = [[], [], []];
+    do {
+      const polled = await reader.poll({ maxRecords: 7 });
+      // The fetch that runs ahead must not overwrite the records in hand.
+      await new Promise((resolve) => setTimeout(resolve, 10));
+      records.push(...polled);
+      values.push(...polled.map(({ value }) => value));
+      memories.push(...polled.map((record) => record.lendValue().buffer));
+    } while (reader.lag !== 0);
+    expect(values.map(String).sort().join() === sent.sort().join()).toBe(true);
+    expect(memories.slice(60).some((memory) => memories.slice(0, 20).includes(memory))).toBe(true);
+    expect(() => records[0].value).toThrow("was read after its batch had ended");
+  });
+
   test("gives the broker's timestamps where the topic has them", async () => {
     const topic = await newTopic({ config: { "message.timestamp.type": "LogAppendTime" } });
     await kafka.produce(topic, [{ timestamp: 5 }, { timestamp: 900 }]);

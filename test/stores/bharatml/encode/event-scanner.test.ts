@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { createExactReader } from "../../../../shared/base/json/parse-json.ts";
+import { PackedOutputs } from "../../../../shared/core/packed-outputs.ts";
 import { convertJson } from "../../../../shared/stores/bharatml/encode/feature-event.ts";
 import { MappingPlan } from "../../../../shared/stores/bharatml/encode/mapping-plan.ts";
 import { QueryWriter } from "../../../../shared/stores/bharatml/encode/query-writer.ts";
@@ -87,6 +88,7 @@ test("whatever the fast path takes, the general path converts to the same bytes"
   const scanner = scannerFor(mapping);
   const reader = createExactReader();
   const { convertValue } = createConverter(mapping);
+  const packed = new PackedOutputs("out");
   const counts = { fast: 0, generalOnly: 0, rejected: 0 };
   const damage = fc.array(
     fc.tuple(fc.nat(), fc.oneof(fc.nat(255), fc.constantFrom(...Buffer.from('",:{}[]\\ 0e.-')))),
@@ -102,7 +104,10 @@ test("whatever the fast path takes, the general path converts to the same bytes"
       const fast = scanner.scan(bytes);
       const general = convertJson(reader, bytes, convertValue);
       counts[fast ? "fast" : general.status === "ok" ? "generalOnly" : "rejected"]++;
+      expect(scanner.pack(bytes, undefined, packed)).toBe(fast !== undefined);
       if (!fast) continue;
+      const { key, value } = packed.unpack(packed.count - 1);
+      expect([key, value.toString("hex")]).toEqual([general.key, general.value?.toString("hex")]);
       expect(general).toMatchObject({ status: "ok", key: fast.key });
       expect(fast.value.toString("hex")).toBe(general.value.toString("hex"));
     }

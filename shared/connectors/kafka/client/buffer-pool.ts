@@ -1,16 +1,22 @@
 const SMALLEST_KEPT = 32 * 1024;
-const MAX_KEPT_BYTES = 8 * 2 ** 20;
-/** So that a slightly larger batch fits next time. */
+const DEFAULT_KEPT_BYTES = 8 * 2 ** 20;
+/** So that a slightly larger buffer fits next time. */
 const HEADROOM = 1.25;
 
 /**
- * Keeps the memory of large batches for the next ones. V8 counts new buffers against its heap, and would otherwise
- * run a full collection after every few megabytes written.
+ * Keeps the memory of large buffers for the next ones. V8 counts new buffers against its heap, and would otherwise
+ * run a full garbage collection after every few batches.
  */
-export class BatchMemory {
+export class BufferPool {
   readonly #lent = new WeakSet<ArrayBufferLike>();
   /** Oldest first. */
   readonly #spare: ArrayBufferLike[] = [];
+
+  readonly #maxKeptBytes: number;
+
+  constructor(maxKeptBytes = DEFAULT_KEPT_BYTES) {
+    this.#maxKeptBytes = maxKeptBytes;
+  }
 
   /** It holds whatever was there before. */
   take(size: number): Buffer {
@@ -25,6 +31,6 @@ export class BatchMemory {
   giveBack({ buffer }: Buffer): void {
     if (!this.#lent.delete(buffer)) return;
     this.#spare.push(buffer);
-    while (this.#spare.reduce((sum, { byteLength }) => sum + byteLength, 0) > MAX_KEPT_BYTES) this.#spare.shift();
+    while (this.#spare.reduce((sum, { byteLength }) => sum + byteLength, 0) > this.#maxKeptBytes) this.#spare.shift();
   }
 }
