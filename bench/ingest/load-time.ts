@@ -6,17 +6,24 @@ import { AT_LEAST_ONCE, lambdaFlags, PLAIN } from "./contenders.ts";
 
 const TIME_IMPORTS = `const start = performance.now();
 for (const url of process.argv.slice(1)) await import(url);
+process.getBuiltinModule("node:https");
 console.log(performance.now() - start); process.exit();`;
 
-/** Milliseconds to import each bundle in a new process. Ours loads its SSM client on first use, so that is added. */
+/**
+ * Milliseconds to import each bundle in a new process. On Lambda, ours loads its Parameter Store client and Node's
+ * HTTPS module in the first invocation, so those are added.
+ */
 export function loadTimes(rig, runs) {
   const entrants = [AT_LEAST_ONCE, PLAIN].map(({ name, bundle }, index) => {
     const main = bundle({ id: "load", topic: "out" }, join(rig.folder, `load-${index}`));
     const ssm = readdirSync(dirname(main))
-      .map((file) => join(dirname(main), file))
-      .filter((file) => file.includes("parameter-client") || readFileSync(file, "utf8").includes("AmazonSSM"));
-    if (ssm.length === 0) throw new Error(`The bundle of ${name} has no SSM client.`);
-    return { name, urls: [main, ...ssm].map((file) => pathToFileURL(file).href), samples: [] };
+      .filter((file) => file.startsWith("parameter-client"))
+      .map((file) => join(dirname(main), file));
+    const files = [main, ...ssm];
+    if (!files.some((file) => readFileSync(file, "utf8").includes("GetParameter"))) {
+      throw new Error(`The measured files of ${name} have no Parameter Store client.`);
+    }
+    return { name, urls: files.map((file) => pathToFileURL(file).href), samples: [] };
   });
   const env = { FEATUREPIPE_KAFKA: JSON.stringify(rig.kafka.connection()), AWS_EC2_METADATA_DISABLED: "true" };
   for (let run = 0; run < runs; run++) {

@@ -1,4 +1,4 @@
-import { readFile } from "node:fs/promises";
+import { fs } from "./built-ins.ts";
 import { FeaturepipeError, messageOf } from "./errors.ts";
 import { parseJsonObject } from "./json/json-object.ts";
 import type { Environment } from "./runtime.ts";
@@ -55,7 +55,7 @@ export function describeSecret(ref: SecretRef): string {
 // Each SDK client takes about 100 ms to load, so it loads only when a secret needs it.
 async function fetchSecret(ref: SecretRef, env: Environment): Promise<string | undefined> {
   if ("env" in ref) return env[ref.env];
-  if ("file" in ref) return (await readFile(ref.file, "utf8")).trim();
+  if ("file" in ref) return (await fs.promises.readFile(ref.file, "utf8")).trim();
   if ("secret" in ref) return (await import("./aws-secrets.ts")).getSecretString(ref.secret, AWS_CLIENT);
   return (await import("./aws-parameters.ts")).getSecureParameter(ref.parameter, AWS_CLIENT);
 }

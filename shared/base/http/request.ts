@@ -44,7 +44,8 @@ const MAX_REPLY_BYTES = 8 * 2 ** 20;
 export async function openRequest(url: URL | string, options: HttpRequest): Promise<IncomingMessage> {
   const { method, headers, signal, ca, cert, key, deadline = Infinity } = options;
   const secure = new URL(url).protocol === "https:";
-  const http = secure ? await import("node:https") : await import("node:http");
+  // An `import` of node:http would also load undici, for its WebSocket export.
+  const http = secure ? process.getBuiltinModule("node:https") : process.getBuiltinModule("node:http");
   return new Promise((resolve, reject) => {
     const request = http.request(url, { method, headers, signal, ca, cert, key, agent: false });
     let timer: NodeJS.Timeout | undefined;

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { isDeepStrictEqual } from "node:util";
+import { util } from "../built-ins.ts";
 import { ByteWriter } from "../byte-writer.ts";
 import { FeaturepipeError } from "../errors.ts";
 import { MAX_NESTING } from "../limits.ts";
@@ -189,7 +189,7 @@ export class JsonReader {
       if (!this.take(COLON)) throw this.unexpected('":"');
       const value = this.value(depth);
       if (Object.hasOwn(object, name)) {
-        if (isDeepStrictEqual(object[name], value)) continue;
+        if (util.isDeepStrictEqual(object[name], value)) continue;
         throw new JsonError(`The name ${show(name)} comes twice in one object, with different values. Send it once.`);
       }
       if (name !== "__proto__") object[name] = value;

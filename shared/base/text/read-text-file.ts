@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { fs } from "../built-ins.ts";
 import { messageOf, UsageError } from "../errors.ts";
 import { decodeText } from "./decode-text.ts";
 
@@ -6,7 +6,7 @@ import { decodeText } from "./decode-text.ts";
 export function readTextFile(path: string, what: string): string {
   let bytes: Uint8Array;
   try {
-    bytes = readFileSync(path);
+    bytes = fs.readFileSync(path);
   } catch (error) {
     throw unreadableFile(path, what, error);
   }

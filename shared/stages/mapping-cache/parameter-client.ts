@@ -1,14 +1,8 @@
-import {
-  DeleteParametersCommand,
-  GetParametersByPathCommand,
-  GetParametersCommand,
-  type Parameter,
-  PutParameterCommand,
-  SSMClient,
-} from "@aws-sdk/client-ssm";
 import { backoffMs } from "../../base/backoff.ts";
 import { FeaturepipeError, messageOf } from "../../base/errors.ts";
 import { pause } from "../../base/waiting.ts";
+import type { Parameter, SsmAction, SsmCall, SsmReply } from "./ssm/call.ts";
+import { createDirectCall, directEndpoint } from "./ssm/direct-call.ts";
 
 const NAMES_A_CALL = 10;
 /** Readers have a mapping to go on with, and many of them retrying would deepen a throttle. */
@@ -18,19 +12,19 @@ const WRITE_ATTEMPTS = 10;
 const BACKOFF = { firstMs: 75, maxMs: 750, jitter: 1 / 3 };
 const BUSY = /Throttl|TooManyUpdates|RequestLimitExceeded/;
 
-export type ParameterClient = ReturnType<typeof createParameterClient>;
+export type ParameterClient = Awaited<ReturnType<typeof createParameterClient>>;
 
 /** The four calls that the cache needs. It retries them itself: the SDK skips TooManyUpdates and cannot be hurried. */
-export function createParameterClient(prefix: string) {
-  const client = new SSMClient({
-    maxAttempts: 1,
-    requestHandler: { connectionTimeout: 2000, requestTimeout: 3000, throwOnRequestTimeout: true },
-  });
+export async function createParameterClient(prefix: string) {
+  const endpoint = directEndpoint(process.env);
+  const send: SsmCall = endpoint
+    ? createDirectCall(endpoint, process.env)
+    : (await import("./ssm/sdk-call.ts")).createSdkCall();
 
-  async function call<T>(action: string, attempts: number, signal: AbortSignal, send: () => Promise<T>): Promise<T> {
+  async function call(action: SsmAction, input: object, attempts: number, signal: AbortSignal): Promise<SsmReply> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await send();
+        return await send(action, input, signal);
       } catch (error) {
         const failure = describeFailure(error, `${action} under ${prefix}`);
         if (!failure.retriable || attempt === attempts) throw failure;
@@ -42,36 +36,30 @@ export function createParameterClient(prefix: string) {
 
   return {
     /** Leaves out the names that do not exist. */
-    async get(names: readonly string[], abortSignal: AbortSignal): Promise<Parameter[]> {
+    async get(names: readonly string[], signal: AbortSignal): Promise<Parameter[]> {
       const found: Parameter[] = [];
       for (const Names of batches(names)) {
-        const send = () => client.send(new GetParametersCommand({ Names }), { abortSignal });
-        found.push(...((await call("GetParameters", READ_ATTEMPTS, abortSignal, send)).Parameters ?? []));
+        found.push(...((await call("GetParameters", { Names }, READ_ATTEMPTS, signal)).Parameters ?? []));
       }
       return found;
     },
-    async put(Name: string, Value: string, abortSignal: AbortSignal): Promise<void> {
-      const input = { Name, Value, Type: "String", Tier: "Standard", Overwrite: true } as const;
-      const send = () => client.send(new PutParameterCommand(input), { abortSignal });
-      await call("PutParameter", WRITE_ATTEMPTS, abortSignal, send);
+    async put(Name: string, Value: string, signal: AbortSignal): Promise<void> {
+      const input = { Name, Value, Type: "String", Tier: "Standard", Overwrite: true };
+      await call("PutParameter", input, WRITE_ATTEMPTS, signal);
     },
     /** The names directly under a path. */
-    async list(Path: string, abortSignal: AbortSignal): Promise<string[]> {
+    async list(Path: string, signal: AbortSignal): Promise<string[]> {
       const names: string[] = [];
       let NextToken: string | undefined;
       do {
-        const send = () => client.send(new GetParametersByPathCommand({ Path, NextToken }), { abortSignal });
-        const page = await call("GetParametersByPath", WRITE_ATTEMPTS, abortSignal, send);
+        const page: SsmReply = await call("GetParametersByPath", { Path, NextToken }, WRITE_ATTEMPTS, signal);
         names.push(...(page.Parameters ?? []).flatMap(({ Name }) => Name ?? []));
         NextToken = page.NextToken;
       } while (NextToken);
       return names;
     },
-    async delete(names: readonly string[], abortSignal: AbortSignal): Promise<void> {
-      for (const Names of batches(names)) {
-        const send = () => client.send(new DeleteParametersCommand({ Names }), { abortSignal });
-        await call("DeleteParameters", WRITE_ATTEMPTS, abortSignal, send);
-      }
+    async delete(names: readonly string[], signal: AbortSignal): Promise<void> {
+      for (const Names of batches(names)) await call("DeleteParameters", { Names }, WRITE_ATTEMPTS, signal);
     },
   };
 }

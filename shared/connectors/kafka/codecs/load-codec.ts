@@ -1,5 +1,5 @@
-import { promisify } from "node:util";
 import zlib from "node:zlib";
+import { util } from "../../../base/built-ins.ts";
 import { FeaturepipeError } from "../../../base/errors.ts";
 import type { Compression } from "../produce/producer-settings.ts";
 import type { Codec } from "./codec.ts";
@@ -23,7 +23,7 @@ export async function decompress(codecId: number, bytes: Buffer): Promise<Buffer
   if (name === undefined) throw new FeaturepipeError("kafka-codec", `A batch has the unknown codec ${codecId}.`);
   if (name !== "zstd") return (await loadCodec(name)).decompress(bytes);
   const { zstdDecompress } = zlib as { zstdDecompress?: typeof zlib.gunzip };
-  if (zstdDecompress) return promisify(zstdDecompress)(bytes);
+  if (zstdDecompress) return util.promisify(zstdDecompress)(bytes);
   // Node has zstd from 22.15.
   const { buffer, byteOffset, length } = (await import("fzstd")).decompress(bytes);
   return Buffer.from(buffer, byteOffset, length);

@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { accessSync, constants, readFileSync, statSync } from "node:fs";
-import { rename, rm, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
+import { fs } from "../../../base/built-ins.ts";
 import { UsageError } from "../../../base/errors.ts";
 import type { MappingStore, Snapshot, StoredMapping } from "../../../stages/mapping-cache/store.ts";
 import { toHorizonReply } from "../horizon/parse.ts";
@@ -21,7 +20,7 @@ export function createFileStore(path: string): MappingStore {
       const mapping = readMappingFile(path);
       const hash = hashMapping(mapping);
       if (hash !== known?.hash) known = { mapping, hash, stamp: 0 };
-      const watched = statSync(path).isFile() && readFileSync(path).includes(`"${WATCHED_FIELD}"`);
+      const watched = fs.statSync(path).isFile() && fs.readFileSync(path).includes(`"${WATCHED_FIELD}"`);
       return { version: 0, watched, stored: known };
     } catch (error) {
       return { version: 0, watched: false, fault: error as Error };
@@ -38,10 +37,13 @@ export function createFileStore(path: string): MappingStore {
     async write(mapping) {
       const draft = `${path}.${randomUUID()}.tmp`;
       try {
-        await writeFile(draft, `${JSON.stringify({ [WATCHED_FIELD]: 1, ...toHorizonReply(mapping) }, null, 2)}\n`);
-        await rename(draft, path);
+        await fs.promises.writeFile(
+          draft,
+          `${JSON.stringify({ [WATCHED_FIELD]: 1, ...toHorizonReply(mapping) }, null, 2)}\n`,
+        );
+        await fs.promises.rename(draft, path);
       } catch (error) {
-        await rm(draft, { force: true }).catch(() => {});
+        await fs.promises.rm(draft, { force: true }).catch(() => {});
         throw unwritable(path, error);
       }
     },
@@ -51,8 +53,8 @@ export function createFileStore(path: string): MappingStore {
 /** Throws a UsageError unless a file can be put at this path. */
 export function checkWritable(path: string): void {
   try {
-    accessSync(dirname(path), constants.W_OK);
-    if (statSync(path, { throwIfNoEntry: false })?.isFile() === false) throw { code: "not a plain file" };
+    fs.accessSync(dirname(path), fs.constants.W_OK);
+    if (fs.statSync(path, { throwIfNoEntry: false })?.isFile() === false) throw { code: "not a plain file" };
   } catch (error) {
     throw unwritable(path, error);
   }
@@ -66,7 +68,7 @@ function unwritable(path: string, error: unknown): UsageError {
 
 function signatureOf(path: string): string {
   try {
-    const { ino, size, mtimeNs, ctimeNs } = statSync(path, { bigint: true });
+    const { ino, size, mtimeNs, ctimeNs } = fs.statSync(path, { bigint: true });
     return [ino, size, mtimeNs, ctimeNs].join();
   } catch (error) {
     return `${(error as NodeJS.ErrnoException).code}`;

@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from "node:util";
+import { util } from "../../../base/built-ins.ts";
 import { JsonError, type JsonReader } from "../../../base/json/json-reader.ts";
 import { readJson } from "../../../base/json/parse-json.ts";
 import { MAX_EVENT_BYTES } from "../../../base/limits.ts";
@@ -55,7 +55,7 @@ export function readFeatureEvent(event: unknown): FeatureEvent | Rejected {
   if (!isFields(event)) return reject("malformed", `An event must be a JSON object, got ${show(event)}.`);
   for (const name of FIELD_NAMES) {
     const other = own(event, SNAKE_CASE[name]) ?? undefined;
-    if (other !== undefined && !isDeepStrictEqual(field(event, name), other)) {
+    if (other !== undefined && !util.isDeepStrictEqual(field(event, name), other)) {
       return reject("malformed", `The event has both ${name} and ${SNAKE_CASE[name]}, and they differ. Send one.`);
     }
   }
