@@ -1,5 +1,5 @@
 /** Spare bytes after every reservation, so that readers and copies can move by whole words. */
-export const SLACK = 8;
+export const SLACK = 16;
 
 const SHORT_TEXT = 32;
 const SHORT_COPY = 224;
@@ -123,17 +123,27 @@ export class ByteWriter {
     else target.bytes.set(new Uint8Array(this.memory, start, end - start), at);
   }
 
-  /** Whether `text`, which must be valid UTF-8 with no zero byte, is here at `start`. */
-  hasTextAt(start: number, text: ByteWriter): boolean {
-    const { view: known, length } = text;
-    if (start + length > this.length) return false;
+  append(bytes: Uint8Array): void {
+    this.reserve(bytes.length);
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  /** Whether the `size` bytes from `from` in `text`, which must be valid UTF-8 with no zero byte, are here at `start`. */
+  hasTextAt(start: number, text: ByteWriter, from: number, size: number): boolean {
+    if (start + size > this.length) return false;
     const { view } = this;
-    let at = 0;
+    const { view: known } = text;
+    if (size < 8) {
+      for (let at = 0; at < size; at++) if (view.getUint8(start + at) !== known.getUint8(from + at)) return false;
+      return true;
+    }
     // Equal doubles have equal bytes, except for zeros, which such text cannot spell.
-    for (; at + 8 <= length; at += 8)
-      if (view.getFloat64(start + at, true) !== known.getFloat64(at, true)) return false;
-    for (; at < length; at++) if (view.getUint8(start + at) !== known.getUint8(at)) return false;
-    return true;
+    const tail = size - 8;
+    for (let at = 0; at < tail; at += 8) {
+      if (view.getFloat64(start + at, true) !== known.getFloat64(from + at, true)) return false;
+    }
+    return view.getFloat64(start + tail, true) === known.getFloat64(from + tail, true);
   }
 
   private grow(count: number): void {

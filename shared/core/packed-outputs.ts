@@ -50,9 +50,7 @@ export class PackedOutputs {
     const { data } = this;
     data.utf8(key);
     const valueStart = data.length;
-    data.reserve(value.length);
-    data.bytes.set(value, valueStart);
-    data.length += value.length;
+    data.append(value);
     this.accept(source, valueStart);
   }
 

@@ -61,20 +61,7 @@ export class LabelTable<T> {
   }
 
   private isNext({ input, at }: JsonReader, { start, size }: Entry<T>): boolean {
-    if (at + size > input.length) return false;
-    const given = input.view;
-    const known = this.spellings.view;
-    if (size < 8) {
-      for (let index = 1; index < size; index++)
-        if (given.getUint8(at + index) !== known.getUint8(start + index)) return false;
-      return true;
-    }
-    // Eight bytes at a time. Equal doubles have equal bytes, zeros aside, and a JSON string holds no zero byte.
-    const tail = size - 8;
-    for (let index = 0; index < tail; index += 8) {
-      if (given.getFloat64(at + index, true) !== known.getFloat64(start + index, true)) return false;
-    }
-    return given.getFloat64(at + tail, true) === known.getFloat64(start + tail, true);
+    return input.hasTextAt(at, this.spellings, start, size);
   }
 }
 

@@ -1,5 +1,6 @@
 import { CLOSE_OBJECT, COMMA, JsonError, type JsonReader, OPEN_OBJECT } from "../../../base/json/json-reader.ts";
 import { LabelTable } from "../../../base/json/label-table.ts";
+import { LayoutTrie, type TracedValue } from "../../../base/json/layout-trie.ts";
 import { MAX_EVENT_BYTES } from "../../../base/limits.ts";
 import type { PackedOutputs } from "../../../core/packed-outputs.ts";
 import type { SourceRecord } from "../../../core/records.ts";
@@ -31,7 +32,14 @@ interface ScannedEntity {
 
 interface ScannedGroup {
   readonly values: GroupValues;
+  readonly target: Target;
   readonly features: NameTracker<FeaturePlan>;
+}
+
+/** What holds an event's keys and values once it is read. */
+interface Target {
+  readonly keys: QueryKeys;
+  readonly groups: readonly [GroupValues];
 }
 
 /** A field that came before the entity or group that gives it meaning, and is read afterwards. */
@@ -45,11 +53,16 @@ interface EarlyField {
  * The fast path: from an event's bytes to its Query, with no object built for the event. It rejects nothing: whatever
  * it does not take goes to the general path, which alone defines the rules. It exists because `JSON.parse` followed by
  * `convertValue` measured twice the CPU, on 20 FP32 features and on an embedding of 256 alike.
+ *
+ * An event whose layout has been accepted before is matched by `layouts`, and only its values are read.
  */
 export class EventScanner {
   private readonly reader: JsonReader;
   private readonly writer: QueryWriter;
   private readonly entities: LabelTable<ScannedEntity>;
+  private readonly layouts = new LayoutTrie<Target>();
+  /** The values read so far, if the event in hand is being traced for `layouts`. */
+  private trace: TracedValue[] | undefined;
   private fields = fieldTracker();
   private entity: ScannedEntity | undefined;
   private group: ScannedGroup | undefined;
@@ -64,33 +77,44 @@ export class EventScanner {
   }
 
   scan(json: Uint8Array | string): Converted | undefined {
-    if (!this.read(json)) return undefined;
-    const { keys } = this.entity as ScannedEntity;
-    return this.writer.write(keys, keys.values.toStrings(), [(this.group as ScannedGroup).values]);
+    const target = this.read(json);
+    return target && this.writer.write(target.keys, target.keys.values.toStrings(), target.groups);
   }
 
   /** Like `scan`, but it appends the output to `packed`. Returns whether it took the event. */
   pack(json: Uint8Array, source: SourceRecord, packed: PackedOutputs): boolean {
-    if (!this.read(json)) return false;
-    this.writer.pack((this.entity as ScannedEntity).keys, [(this.group as ScannedGroup).values], source, packed);
-    return true;
+    const target = this.read(json);
+    if (target) this.writer.pack(target.keys, target.groups, source, packed);
+    return target !== undefined;
   }
 
-  /** If it returns true, `entity` and `group` are the event's, and hold its keys and values. */
-  private read(json: Uint8Array | string): boolean {
+  private read(json: Uint8Array | string): Target | undefined {
     // A character takes at most three bytes.
-    if (json.length > (typeof json === "string" ? MAX_EVENT_BYTES / 3 : MAX_EVENT_BYTES)) return false;
+    if (json.length > (typeof json === "string" ? MAX_EVENT_BYTES / 3 : MAX_EVENT_BYTES)) return undefined;
     try {
       this.reader.load(json);
-      if (!this.scanFields()) return false;
+      const start = this.reader.at;
+      const target = this.layouts.match(this.reader) ?? this.readByNames(start);
+      return target?.groups[0].lacking() === undefined ? target : undefined;
     } catch (error) {
-      if (error instanceof JsonError) return false;
+      if (error instanceof JsonError) return undefined;
       throw error;
     }
-    const { entity, group } = this;
-    if (entity === undefined || group === undefined || !group.features.listMatchesValues()) return false;
-    if (entity.keyNames.given !== entity.keys.names.length || !entity.keyNames.listMatchesValues()) return false;
-    return group.values.lacking() === undefined;
+  }
+
+  private readByNames(start: number): Target | undefined {
+    const { reader, layouts } = this;
+    reader.at = start;
+    this.trace = layouts.wantsTrace() ? [] : undefined;
+    if (!this.scanFields()) return undefined;
+    const { entity, group, trace } = this;
+    if (entity === undefined || group === undefined || !group.features.listMatchesValues()) return undefined;
+    if (entity.keyNames.given !== entity.keys.names.length || !entity.keyNames.listMatchesValues()) return undefined;
+    if (trace) {
+      const end = reader.input.bytes.lastIndexOf(CLOSE_OBJECT, reader.input.length - 1) + 1;
+      layouts.offer(reader.input, start, end, trace, group.target);
+    }
+    return group.target;
   }
 
   private scanFields(): boolean {
@@ -108,6 +132,8 @@ export class EventScanner {
       if (this.canScan(field)) {
         if (!this.scanField(field)) return false;
       } else {
+        // The text before this field's values does not say how to read them.
+        this.trace = undefined;
         early ??= [];
         early.push({ field, start: reader.at, end: reader.skip() });
       }
@@ -152,8 +178,7 @@ export class EventScanner {
       case "featureValues":
         return group !== undefined && this.scanFeatures(group);
       default:
-        reader.value(1);
-        return true;
+        return this.scanIgnored();
     }
   }
 
@@ -163,7 +188,9 @@ export class EventScanner {
     if (!reader.take(OPEN_OBJECT)) return false;
     do {
       const index = keyNames.readName(reader);
+      const start = reader.at;
       if (index === undefined || !scanKey(reader, keys, index)) return false;
+      this.trace?.push({ start, end: reader.at, read: keyReader(reader, keys, index, keyNames.given === 1) });
     } while (reader.take(COMMA));
     return reader.take(CLOSE_OBJECT);
   }
@@ -174,10 +201,38 @@ export class EventScanner {
     if (!reader.take(OPEN_OBJECT)) return false;
     do {
       const feature = features.readName(reader);
+      const start = reader.at;
       if (feature === undefined || !scanFeature(reader, values, feature)) return false;
+      this.trace?.push({ start, end: reader.at, read: featureReader(reader, values, feature, features.given === 1) });
     } while (reader.take(COMMA));
     return reader.take(CLOSE_OBJECT);
   }
+
+  private scanIgnored(): boolean {
+    const { reader } = this;
+    const start = reader.at;
+    skipValue(reader);
+    this.trace?.push({ start, end: reader.at, read: ignoredReader(reader) });
+    return true;
+  }
+}
+
+const keyReader = (reader: JsonReader, keys: QueryKeys, index: number, isFirst: boolean) => () => {
+  if (isFirst) keys.values.clear();
+  return scanKey(reader, keys, index);
+};
+
+const featureReader = (reader: JsonReader, values: GroupValues, feature: FeaturePlan, isFirst: boolean) => () => {
+  if (isFirst) values.clear();
+  return scanFeature(reader, values, feature);
+};
+
+const ignoredReader = (reader: JsonReader) => () => skipValue(reader);
+
+/** Moves past a field's value, and throws unless it is valid JSON. */
+function skipValue(reader: JsonReader): true {
+  reader.value(1);
+  return true;
 }
 
 function fieldTracker(): NameTracker<string> {
@@ -195,7 +250,8 @@ function scannedEntity(entity: EntityPlan): ScannedEntity {
       const values = entity.findGroup(label);
       if (values === undefined || "status" in values) return undefined;
       const { byLabel } = values.plan;
-      return { values, features: new NameTracker(byLabel.size, (name) => byLabel.get(name)) };
+      const target = { keys: entity.keys, groups: [values] } as const;
+      return { values, target, features: new NameTracker(byLabel.size, (name) => byLabel.get(name)) };
     }),
   };
 }

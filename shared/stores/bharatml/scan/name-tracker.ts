@@ -65,7 +65,7 @@ export class NameTracker<T> {
     reader.peek();
     const { at: start, input } = reader;
     const { fullList, fullListText } = this;
-    if (fullList.length > 0 && input.hasTextAt(start, fullListText)) {
+    if (fullList.length > 0 && input.hasTextAt(start, fullListText, 0, fullListText.length)) {
       reader.at += fullListText.length;
       for (const slot of fullList) if (!this.list(slot)) return false;
       return true;

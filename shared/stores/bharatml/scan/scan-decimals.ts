@@ -51,13 +51,17 @@ export function scanDecimals(reader: JsonReader, out: ByteWriter, count: number,
     let places = 0;
     if (view.getUint8(at) === POINT) {
       at++;
-      // A step that starts after the last digit takes none, so all three can always run.
-      for (let step = 0; step < 3; step++) {
-        word = view.getInt32(at + places, true);
-        size = leadingDigits(word);
-        digits = digits * (POWERS_OF_TEN[size] as number) + spelledBy(word, size);
-        places += size;
-      }
+      // The three words are read side by side. A word's digits count only if those before it were all digits.
+      const first = view.getInt32(at, true);
+      const second = view.getInt32(at + 4, true);
+      const third = view.getInt32(at + 8, true);
+      const inFirst = leadingDigits(first);
+      const inSecond = leadingDigits(second) & -(inFirst >> 2);
+      const inThird = leadingDigits(third) & -(inSecond >> 2);
+      places = inFirst + inSecond + inThird;
+      digits = digits * (POWERS_OF_TEN[inFirst] as number) + spelledBy(first, inFirst);
+      digits = digits * (POWERS_OF_TEN[inSecond] as number) + spelledBy(second, inSecond);
+      digits = digits * (POWERS_OF_TEN[inThird] as number) + spelledBy(third, inThird);
       if (places === 0) break;
       at += places;
     }

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { createExactReader } from "../../../../shared/base/json/parse-json.ts";
 import { PackedOutputs } from "../../../../shared/core/packed-outputs.ts";
 import { convertJson } from "../../../../shared/stores/bharatml/encode/feature-event.ts";
@@ -117,6 +117,52 @@ test("whatever the fast path takes, the general path converts to the same bytes"
   expect(counts.generalOnly).toBeGreaterThan(10);
   expect(counts.rejected).toBeGreaterThan(1000);
 }, 120_000);
+
+test("an event with a learned layout, or nearly one, converts as on the general path", () => {
+  const [reader, generalReader] = [createExactReader(), createExactReader()];
+  const scanner = new EventScanner(new MappingPlan(mapping), reader, new QueryWriter());
+  const { convertValue } = createConverter(mapping);
+  const byNames = vi.spyOn(scanner, "readByNames");
+  const counts = { matched: 0, matchedChanged: 0 };
+  const change = fc.tuple(fc.nat(), fc.constantFrom(...Buffer.from('",:{}[]\\| 019e.-a\0')));
+  function check(bytes) {
+    byNames.mockClear();
+    const fast = scanner.scan(bytes);
+    const hex = (result) => ({ ...result, value: result.value?.toString("hex") });
+    if (fast) expect(hex(fast)).toEqual(hex(convertJson(generalReader, bytes, convertValue)));
+    return fast && byNames.mock.calls.length === 0 ? 1 : 0;
+  }
+  const property = fc.property(events, fc.array(change, { minLength: 30, maxLength: 30 }), (text, changes) => {
+    const whole = Buffer.from(text);
+    if (!scanner.scan(whole)) return;
+    for (let repeat = 0; repeat < 16; repeat++) scanner.scan(whole);
+    counts.matched += check(whole);
+    for (const [at, byte] of changes)
+      counts.matchedChanged += check(Uint8Array.from(whole).with(at % whole.length, byte));
+    for (const more of [" ", "}", "x"]) check(Buffer.from(text + more));
+    check(whole.subarray(0, -1));
+  });
+  fc.assert(property, { seed: 5, numRuns: 800 });
+  expect(counts.matched).toBeGreaterThan(150);
+  expect(counts.matchedChanged).toBeGreaterThan(150);
+});
+
+test("a learned layout keeps no value of an earlier event", () => {
+  const scanner = scannerFor(mappingOf(feature("a", "Int32", "5"), feature("b", "Int32", "6")));
+  for (let round = 0; round < 40; round++) {
+    expect(outcome(scanner.scan(eventOf(`{"a":${round},"b":1}`)))).toEqual({ a: round, b: 1 });
+    expect(outcome(scanner.scan(eventOf('{"a":null,"b":2}')))).toEqual({ a: 5, b: 2 });
+    expect(outcome(scanner.scan(eventOf('{"a":3}')))).toEqual({ a: 3, b: 6 });
+  }
+});
+
+test("the fast path outlives a flood of layouts", () => {
+  const scanner = scannerFor(mappingOf(feature("a", "Int32", "0")));
+  for (let index = 0; index < 100 * 17; index++) {
+    const padding = `"x${Math.floor(index / 17)}"${" ".repeat(10_000)}:1,`;
+    expect(outcome(scanner.scan(eventOf(`{"a":${index}}`, padding)))).toEqual({ a: index });
+  }
+});
 
 test("every spelling of a decimal gives the nearest double, or is left to the general path", () => {
   const scanner = scannerFor(mappingOf(feature("a", "FP64Vector", "0,0,0")));
