@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { topicRanges } from "../../shared/connectors/kafka/consume/ranges.ts";
+import { listOffset } from "../../shared/connectors/kafka/consume/fetch.ts";
 import { DEFAULT_PRODUCER_SETTINGS } from "../../shared/connectors/kafka/produce/producer-settings.ts";
 import { createKafkaSink } from "../../shared/connectors/kafka/produce/sink.ts";
 import { bin } from "../../test/support/cli.ts";
@@ -34,10 +34,13 @@ function startConsumer(rig, entrant, [program, ...args], backlog) {
   const ended = once(child, "exit");
   let done = 0;
   async function outputCount() {
-    const ranges = await Promise.all(
-      [entrant.topic, entrant.deadLetterTopic].map((topic) => topicRanges(rig.client, topic, 10_000)),
-    );
-    return ranges.flat().reduce((sum, { end }) => sum + end, 0);
+    const options = { deadline: Date.now() + 10_000 };
+    const ends = [];
+    for (const topic of [entrant.topic, entrant.deadLetterTopic]) {
+      const { leaders } = await rig.client.topic(topic, options);
+      ends.push(...leaders.map((_, partition) => listOffset(rig.client, { topic, partition }, "stable", options)));
+    }
+    return (await Promise.all(ends)).reduce((sum, end) => sum + end, 0);
   }
   return {
     ...entrant,
@@ -94,12 +97,9 @@ export async function raceConsumers(rig, flinkArguments, workload, effort) {
     startConsumer(rig, flink, [java, ...flinkArguments, kafka.bootstrap, ...topics, mapping], backlog),
   ];
   try {
-    for (const consumer of consumers) {
-      await consumer.turn();
-      await verifyOutput(kafka, consumer, events);
-    }
+    await Promise.all(consumers.map((consumer) => consumer.turn().then(() => verifyOutput(kafka, consumer, events))));
     const passes = Math.ceil(effort.backlogBytes / records.reduce((sum, { value }) => sum + value.length, 0));
-    consumers.push(await startRunner(rig, ours("deployed handler"), workload, BATCHES.full, 4));
+    consumers.push(await startRunner(rig, ours("deployed handler"), workload, BATCHES.full, 3));
     return { workload: workload.title, rows: await race(consumers, effort, () => feed(passes)) };
   } finally {
     await Promise.all(consumers.map((consumer) => consumer.stop()));

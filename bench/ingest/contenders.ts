@@ -26,8 +26,8 @@ export function lambdaFlags(memoryMb = DEFAULT_MEMORY_MB) {
 }
 
 /**
- * A contender is `{ name, bundle(entrant, folder), writes, mappingScale?, memoryMb?, instances?, workload? }`. `bundle` gives the
- * handler's file. A `workload` of its own replaces the race's.
+ * A contender is `{ name, bundle(entrant, folder), writes, mappingScale?, memoryMb?, instances?, workload?, every? }`.
+ * `bundle` gives the handler's file. A `workload` of its own replaces the race's. `every` is for `race`.
  */
 export const ours = (name, fields = {}) => ({
   name,

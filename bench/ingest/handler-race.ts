@@ -16,14 +16,17 @@ export async function startRunner(rig, contender, workload, batch, filesATurn = 
   }
   let next = 0;
   const turn = () => handler.invoke(Array.from({ length: filesATurn }, () => files[next++ % files.length]));
-  return { ...handler, turn };
+  return { ...handler, turn, every: contender.every };
 }
 
 /** Feeds the same payloads to each contender's handler. */
 export async function raceHandlers(rig, contenders, workload, batch, effort) {
-  const runners = [];
+  const starts = await Promise.allSettled(
+    contenders.map((one) => startRunner(rig, one, one.workload ?? workload, batch)),
+  );
+  const runners = starts.flatMap(({ value }) => value ?? []);
   try {
-    for (const one of contenders) runners.push(await startRunner(rig, one, one.workload ?? workload, batch));
+    for (const { status, reason } of starts) if (status === "rejected") throw reason;
     const { files, events } = rig.payloads(workload, batch);
     return {
       workload: workload.title,

@@ -31,14 +31,14 @@ const { values: flags } = parseArgs({
 });
 /** Each race has a time limit, so that a whole run takes under six minutes. */
 const EFFORT = {
-  small: { warmUps: 10, rounds: 10, seconds: 7 },
-  full: { warmUps: 8, rounds: 10, seconds: 14 },
-  sql: { warmUps: 8, rounds: 10, seconds: 6 },
-  flink: { warmUps: 12, rounds: 10, seconds: 18, backlogBytes: 20e6 },
+  small: { warmUps: 60, passes: 12, rounds: 10, seconds: 7 },
+  full: { warmUps: 12, passes: 6, rounds: 8, seconds: 19 },
+  sql: { warmUps: 12, passes: 6, rounds: 8, seconds: 7 },
+  flink: { warmUps: 18, passes: 3, rounds: 8, seconds: 33, backlogBytes: 20e6 },
   load: { runs: 25 },
   memory: { batches: 200 },
 };
-const QUICK = { warmUps: 1, rounds: 4, backlogBytes: 5e6, runs: 4, batches: 20 };
+const QUICK = { warmUps: 0, passes: 6, rounds: 2, backlogBytes: 1e6, runs: 4, batches: 20 };
 const workloads = WORKLOADS.filter(({ name }) => flags.workloads.split(",").includes(name));
 const floats = WORKLOADS.find(({ name }) => name === "floats");
 
@@ -48,19 +48,19 @@ async function inTurn(items, measure) {
   return results;
 }
 
-const HANDLERS = [AT_LEAST_ONCE, EXACTLY_ONCE, FLOOR, PLAIN];
-const VARIANTS = [LARGE_MAPPING, SMALL_FUNCTION];
+/** For a contender that is slow, or far from its target, or has none. The others get the time. */
+const seldom = (contender, every = 3) => ({ ...contender, every });
+const ON_SMALL_BATCHES = [AT_LEAST_ONCE, EXACTLY_ONCE, ...[FLOOR, PLAIN, ALTERNATING].map((each) => seldom(each, 6))];
+const ON_FULL_BATCHES = [AT_LEAST_ONCE, EXACTLY_ONCE, FLOOR, seldom(PLAIN), LARGE_MAPPING, seldom(SMALL_FUNCTION)];
 const FLAT_ROWS = [
   ours("without SQL", { entity: "user" }),
   ours("with SQL", { entity: "user", sql: ORDERS.sql }),
-  { ...ours("as FeatureEvents"), workload: ORDER_EVENTS },
+  seldom({ ...ours("as FeatureEvents"), workload: ORDER_EVENTS }),
 ];
 // Small batches go first: their thousands of requests warm the broker's JIT, for transactions too.
 const SECTIONS = {
-  small: (rig, effort) =>
-    inTurn(workloads, (each) => raceHandlers(rig, [...HANDLERS, ALTERNATING], each, BATCHES.small, effort)),
-  full: (rig, effort) =>
-    inTurn(workloads, (each) => raceHandlers(rig, [...HANDLERS, ...VARIANTS], each, BATCHES.full, effort)),
+  small: (rig, effort) => inTurn(workloads, (each) => raceHandlers(rig, ON_SMALL_BATCHES, each, BATCHES.small, effort)),
+  full: (rig, effort) => inTurn(workloads, (each) => raceHandlers(rig, ON_FULL_BATCHES, each, BATCHES.full, effort)),
   sql: async (rig, effort) => [await raceHandlers(rig, FLAT_ROWS, ORDERS, BATCHES.full, effort)],
   flink(rig, effort) {
     const flinkArguments = buildFlinkJob();

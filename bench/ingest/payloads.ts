@@ -7,7 +7,7 @@ const SOURCE_PARTITIONS = 4;
 /** Lambda's default batch, and its largest: 10,000 records or 6 MB. */
 export const BATCHES = {
   full: { records: 10_000, distinct: SOURCE_PARTITIONS, filesATurn: 1 },
-  small: { records: 100, distinct: 60, filesATurn: 20 },
+  small: { records: 100, distinct: 60, filesATurn: 10 },
 };
 
 /** Writes trigger payloads, each of one partition, as an on-demand poller sends them. Gives the events used too. */

@@ -16,27 +16,43 @@ export function pairedRatio(tops, bottoms) {
 }
 
 /**
- * Gives each contender `warmUps` turns, then counted rounds until there are `rounds` and `seconds` have passed. They
- * take turns in an order that changes each round, so that a slow moment of the machine affects all alike. A turn gives
+ * Gives the contenders `warmUps` passes, then counted rounds until there are `rounds` and `seconds` have passed. In a
+ * pass each takes a turn, in an order that changes, so that a slow moment of the machine affects all alike. A turn gives
  * `{ events, cpuMicros, wallMs, peakMb }`.
+ *
+ * A round is `passes` passes, and gives one figure for each contender. It should span several of a contender's garbage
+ * collections, or the interval would take their regular cost for noise. A contender with `every` has a turn only in
+ * every such pass, which leaves more time to the others. `passes` must be a multiple of it.
  */
-export async function race(contenders, { warmUps, rounds, seconds = 0 }, beforeRound = async () => {}) {
-  const samples = contenders.map(() => []);
-  for (let round = -warmUps, end = 0; round < rounds || performance.now() < end; round++) {
-    if (round === 0) end = performance.now() + seconds * 1000;
-    await beforeRound();
-    const order = [...contenders.keys()].map((place) => (place + round + warmUps) % contenders.length);
-    for (const index of Math.floor(round / contenders.length) % 2 === 0 ? order : order.reverse()) {
-      const sample = await contenders[index].turn();
-      if (round >= 0) samples[index].push(sample);
+export async function race(contenders, { warmUps, rounds, seconds = 0, passes = 1 }, beforePass = async () => {}) {
+  let pass = 0;
+  async function play(count) {
+    const totals = contenders.map(() => ({ events: 0, cpuMicros: 0, wallMs: 0, peakMb: 0 }));
+    for (const end = pass + count; pass < end; pass++) {
+      await beforePass();
+      const order = [...contenders.keys()].map((place) => (place + pass) % contenders.length);
+      for (const index of Math.floor(pass / contenders.length) % 2 === 0 ? order : order.reverse()) {
+        if (pass % (contenders[index].every ?? 1) !== 0) continue;
+        const turn = await contenders[index].turn();
+        for (const name of ["events", "cpuMicros", "wallMs"]) totals[index][name] += turn[name];
+        totals[index].peakMb = turn.peakMb;
+      }
     }
+    return totals;
   }
-  const microsByRound = (turns, micros) => turns.map((turn) => Number((micros(turn) / turn.events).toFixed(3)));
+
+  await play(warmUps);
+  const counted = [];
+  for (const end = performance.now() + seconds * 1000; counted.length < rounds || performance.now() < end; ) {
+    counted.push(await play(passes));
+  }
+  const microsByRound = (index, micros) =>
+    counted.map((totals) => Number((micros(totals[index]) / totals[index].events).toFixed(3)));
   return contenders.map(({ name }, index) => ({
     contender: name,
-    cpuMicrosByRound: microsByRound(samples[index], ({ cpuMicros }) => cpuMicros),
-    wallMicrosByRound: microsByRound(samples[index], ({ wallMs }) => wallMs * 1000),
-    peakMb: samples[index].at(-1).peakMb,
+    cpuMicrosByRound: microsByRound(index, ({ cpuMicros }) => cpuMicros),
+    wallMicrosByRound: microsByRound(index, ({ wallMs }) => wallMs * 1000),
+    peakMb: counted.at(-1)[index].peakMb,
   }));
 }
 

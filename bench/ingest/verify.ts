@@ -14,8 +14,10 @@ export async function verifyOutput(kafka, contender, events) {
       .map(([, value]) => value)
       .join("|")}`;
   const wanted = events.flatMap(({ expected }) => (expected ? [line(keyOf(expected), expected)] : [])).sort();
-  const written = (await kafka.readTopic(contender.topic)).map(({ key, value }) => line(key, readQuery(value))).sort();
-  const rejected = (await kafka.readTopic(contender.deadLetterTopic)).length;
+  const [outputs, { length: rejected }] = await Promise.all(
+    [contender.topic, contender.deadLetterTopic].map((topic) => kafka.readTopic(topic)),
+  );
+  const written = outputs.map(({ key, value }) => line(key, readQuery(value))).sort();
   const wrong = wanted.findIndex((text, index) => text !== written[index]);
   if (wrong >= 0) throw new Error(`${contender.name} wrote\n${written[wrong]}\ninstead of\n${wanted[wrong]}`);
   if (written.length !== wanted.length || written.length + rejected !== events.length) {

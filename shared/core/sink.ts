@@ -25,7 +25,10 @@ export interface Sink {
    * of them may have been written.
    */
   write(records: readonly OutputRecord[], options: WriteOptions): Promise<void>;
-  /** A faster `write` of the packed outputs followed by the records. It is done with `packed` once it has settled. */
+  /**
+   * For featurepipe's own sinks: a faster `write` of the packed outputs followed by the records. It must not read
+   * `packed` after it has settled.
+   */
   writePacked?(packed: PackedOutputs, records: readonly OutputRecord[], options: WriteOptions): Promise<void>;
   close?(): Promise<void>;
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { pairedRatio } from "../../bench/ingest/statistics.ts";
+import { pairedRatio, race } from "../../bench/ingest/statistics.ts";
 import { targetsOf } from "../../bench/ingest/targets.ts";
 import { verifyOutput } from "../../bench/ingest/verify.ts";
 import { seeded, WORKLOADS } from "../../bench/ingest/workloads.ts";
@@ -41,6 +41,17 @@ test("a target is missed if one workload misses it, and undecided if an interval
   expect(resultOf(against(8, 16, 8, 16))).toBe("met");
   expect(resultOf(against(16, 8, 16, 8))).toBe("undecided");
   expect(resultOf(against(16, 8, 16, 8), against(3, 6, 3, 6))).toBe("missed");
+});
+
+test("a round adds up its turns, and leaves out the warm-up", async () => {
+  function contender(name, every) {
+    let turns = 0;
+    return { name, every, turn: async () => ({ events: 1, cpuMicros: ++turns, wallMs: 1, peakMb: turns }) };
+  }
+  expect(await race([contender("often"), contender("seldom", 2)], { warmUps: 2, passes: 4, rounds: 2 })).toMatchObject([
+    { contender: "often", cpuMicrosByRound: [4.5, 8.5], peakMb: 10 },
+    { contender: "seldom", cpuMicrosByRound: [2.5, 4.5], peakMb: 5 },
+  ]);
 });
 
 test("about 95% of the intervals contain the true ratio", () => {

@@ -19,7 +19,8 @@ public final class IngestJob {
     // One chained task with object reuse: no record is copied or serialised between operators.
     var env = StreamExecutionEnvironment.createLocalEnvironment(1);
     env.getConfig().enableObjectReuse();
-    env.enableCheckpointing(10_000);
+    // The job is frozen for about two thirds of the time, so this is a checkpoint for every 10 s that it runs.
+    env.enableCheckpointing(30_000);
 
     var source = KafkaSource.<byte[]>builder()
         .setBootstrapServers(args[0])
