@@ -1,4 +1,5 @@
-// The fraud job on `featurepipe run` with Valkey, against the same windows in Flink with RocksDB.
+// The fraud job on `featurepipe run` with Valkey, against the same windows in Flink with RocksDB, and
+// against the same payments as flat rows.
 import { join } from "node:path";
 import { Table } from "../../cli/table.ts";
 import { DEFAULT_PRODUCER_SETTINGS } from "../../shared/connectors/kafka/produce/producer-settings.ts";
@@ -8,12 +9,13 @@ import { java } from "../../test/support/java.ts";
 import { startValkey } from "../../test/support/valkey.ts";
 import { buildFlinkJob } from "../flink/build.ts";
 import { startRig } from "../ingest/rig.ts";
+import { pairedRatio } from "../ingest/statistics.ts";
 import { startContender } from "./contender.ts";
-import { createPayments, fraudJob, MAPPING, PARTITIONS } from "./workload.ts";
+import { createPayments, FLAT_MAPPING, flatJob, fraudJob, MAPPING, PARTITIONS } from "./workload.ts";
 
 const EFFORT = process.argv.includes("--quick")
   ? { history: 1000, events: 2000, warmUps: 0, rounds: 2 }
-  : { history: 10_000, events: 20_000, warmUps: 3, rounds: 8 };
+  : { history: 10_000, events: 20_000, warmUps: 6, rounds: 20 };
 /** Enough that each partition all but certainly gets one, whatever the hash of its key. */
 const MARKERS = 12 * PARTITIONS;
 const BATCH_SIZE = 10_000;
@@ -42,24 +44,23 @@ try {
   }
 
   const [ours, flink] = [await rig.enter("featurepipe run on Valkey"), await rig.enter("Flink on RocksDB")];
-  const job = rig.save(fraudJob(ours, source, { type: "redis", url: valkey.access.url }));
-  const flags = [
-    "--job",
-    job,
-    "--mapping",
-    rig.save(MAPPING),
-    "--brokers",
-    kafka.bootstrap,
-    "--batch-size",
-    String(BATCH_SIZE),
-    "--timeout",
-    "120",
+  const flat = await rig.enter("featurepipe run, flat rows");
+  const run = (job, mapping) => [
+    ...[rig.node, bin, "run", "--job", rig.save(job), "--mapping", rig.save(mapping)],
+    ...["--brokers", kafka.bootstrap, "--batch-size", String(BATCH_SIZE), "--timeout", "120"],
   ];
   const probe = valkey.client();
   const valkeyPid = /process_id:(\d+)/.exec(await probe.info("server").finally(() => probe.disconnect()))[1];
 
   const first = await feed([...payments.history(EFFORT.history), ...payments.live(EFFORT.events / 4)]);
-  contenders.push(startContender(client, ours, [rig.node, bin, "run", ...flags], valkeyPid));
+  contenders.push(
+    startContender(
+      client,
+      ours,
+      run(fraudJob(ours, source, { type: "redis", url: valkey.access.url }), MAPPING),
+      valkeyPid,
+    ),
+  );
   contenders.push(
     startContender(client, flink, [
       java,
@@ -70,17 +71,22 @@ try {
       join(rig.folder, "flink"),
     ]),
   );
-  await Promise.all(contenders.map((contender) => contender.turn(first.keys).then(() => contender.verify(payments))));
+  const windowed = [...contenders];
+  contenders.push(startContender(client, flat, run(flatJob(flat, source), FLAT_MAPPING)));
+  const turn = (contender, keys) =>
+    contender.turn(windowed.includes(contender) ? keys : keys.filter((key) => key.startsWith("card:")));
+  await Promise.all(contenders.map((contender) => turn(contender, first.keys)));
+  for (const contender of windowed) await contender.verify(payments);
 
   const rounds = [];
   for (let round = -EFFORT.warmUps; round < EFFORT.rounds; round++) {
     const { count, keys } = await feed(payments.live(EFFORT.events));
     const turns = new Map();
     for (const contender of round % 2 === 0 ? contenders : contenders.toReversed())
-      turns.set(contender, await contender.turn(keys));
+      turns.set(contender, await turn(contender, keys));
     if (round >= 0) rounds.push({ count, turns: contenders.map((contender) => turns.get(contender)) });
   }
-  for (const contender of contenders) await contender.verify(payments);
+  for (const contender of windowed) await contender.verify(payments);
   report(rounds);
 } finally {
   await Promise.all(contenders.map((contender) => contender.stop()));
@@ -98,14 +104,10 @@ function report(rounds) {
       queriesPerEvent: perEvent("queries"),
     };
   });
-  const ratios = rounds.map(({ turns: [ours, flink] }) => flink.cpuMicros / ours.cpuMicros).sort((a, b) => a - b);
-  const ratio = {
-    median: (ratios[(ratios.length - 1) >> 1] + ratios[ratios.length >> 1]) / 2,
-    low: ratios[0],
-    high: ratios.at(-1),
-  };
+  const [ours, flink, flat] = contenders.map((_, index) => rounds.map(({ turns }) => turns[index].cpuMicros));
+  const ratios = { againstFlink: pairedRatio(flink, ours), againstFlat: pairedRatio(ours, flat) };
   if (process.argv.includes("--json"))
-    return console.log(JSON.stringify({ ...EFFORT, batchSize: BATCH_SIZE, rows, ratio }));
+    return console.log(JSON.stringify({ ...EFFORT, batchSize: BATCH_SIZE, rows, ...ratios }));
   const table = new Table(["CONTENDER", "CPU µs AN EVENT", "OF WHICH VALKEY", "QUERIES AN EVENT"]);
   process.stdout.write(
     table.format(
@@ -115,8 +117,8 @@ function report(rounds) {
       ]),
     ),
   );
-  const [median, low, high] = Object.values(ratio).map((figure) => figure.toFixed(2));
-  console.log(
-    `\nBoth gave the expected features. Our events a CPU second over Flink's: ${median} (${ratios.length} rounds, ${low} to ${high}).`,
-  );
+  const show = ({ value, margin }) => `${value.toFixed(2)} ±${Math.round(100 * margin)}%`;
+  console.log(`\nBoth windowed jobs gave the expected features. Over ${rounds.length} rounds:`);
+  console.log(`Our events a CPU second ÷ Flink's: ${show(ratios.againstFlink)}`);
+  console.log(`Our CPU with windows ÷ flat: ${show(ratios.againstFlat)}`);
 }

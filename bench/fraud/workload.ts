@@ -27,23 +27,30 @@ export function fraudJob({ id, topic }, source, store) {
   };
 }
 
-export const MAPPING = {
-  data: [
-    {
-      "base-path": [
-        {
-          "data-paths": Object.entries(FEATURES).flatMap(([entity, labels]) =>
-            labels.map((label) => ({
-              ...{ "entity-label": entity, "feature-group-label": "risk", "feature-label": label },
-              ...{ "data-type": "DataTypeFP64", "default-value": "0" },
-            })),
-          ),
-        },
-      ],
-    },
-  ],
+/** The same payments as flat rows of a card, with no windows. */
+export const flatJob = ({ id, topic }, source) => ({
+  name: id,
+  source: { topics: [source] },
+  entity: "card",
+  sink: { topic },
+});
+
+const pathOf = (entity, label, type) => ({
+  ...{ "entity-label": entity, "feature-group-label": type === "FP64" ? "risk" : "text", "feature-label": label },
+  ...{ "data-type": `DataType${type}`, "default-value": "0" },
+});
+const mappingOf = (paths) => ({
+  data: [{ "base-path": [{ "data-paths": paths }] }],
   keys: { card: ["card_id"], merchant: ["merchant_id"] },
-};
+});
+
+export const MAPPING = mappingOf(
+  Object.entries(FEATURES).flatMap(([entity, labels]) => labels.map((label) => pathOf(entity, label, "FP64"))),
+);
+export const FLAT_MAPPING = mappingOf([
+  ...["amount", "ts"].map((label) => pathOf("card", label, "FP64")),
+  ...["txn_id", "merchant_id", "status", "country"].map((label) => pathOf("card", label, "String")),
+]);
 
 /** A rank below `count` whose frequency falls as 1 / rank, from a fraction. */
 const skewed = (fraction, count) => Math.floor((count + 1) ** fraction) - 1;

@@ -1,27 +1,22 @@
 import type { Result } from "../../core/processor.ts";
 import type { SourceRecord } from "../../core/records.ts";
 import type { Rejected } from "../../core/result.ts";
-import type { RowsOfRecord } from "../../core/rows.ts";
-import { digestOfId, eventIdsOf } from "./dedupe.ts";
-import { inFuture, inRow, late, readRecord, type SetEvent } from "./events.ts";
-import { keySetName } from "./keys.ts";
-import { idOf } from "./plan.ts";
+import type { Row, RowsOfRecord } from "../../core/rows.ts";
+import { countedRows } from "./counted-header.ts";
+import { digestOfId, eventIdsOf, soleEventId } from "./dedupe.ts";
+import { inFuture, inRow, late, readRecord, type SetEvent, tooDelayed } from "./events.ts";
 import type { Publication } from "./publish/publication.ts";
-import { type Arrival, type PartitionBatch, sourceOf } from "./state/offsets.ts";
+import { type Arrival, PartitionBatch } from "./state/offsets.ts";
 
-/**
- * On a dead letter, `<job>/<key set>:<row>,<row>` names the record's rows that a key set has counted, so that a replay
- * skips them. `<job>:<row>,<row>` is from a release in which a job had one key set, and stands for the first.
- */
-const COUNTED_HEADER = "featurepipe-counted";
 /** A producer can give a record any timestamp, and a head must be able to hold it. */
 const MAX_TIMESTAMP = 2 ** 49;
+const FILTERED = { status: "filtered" } as const;
 
 /** A record's events. `result` is what becomes of a record that has none, or the fault of one of its rows. */
 export interface Admitted {
   readonly record: SourceRecord;
   readonly arrivals: readonly Arrival[];
-  readonly result?: Result | undefined;
+  readonly result: Result | undefined;
 }
 
 export interface Admission {
@@ -32,101 +27,74 @@ export interface Admission {
 }
 
 /** Turns a batch's rows into arrivals. A bad value in any row stops its whole record, but a late or early row does not. */
-export function admit(answers: readonly RowsOfRecord[], admission: Admission) {
-  const { job, publications, now } = admission;
+export function admit(answers: readonly RowsOfRecord[], { job, publications, now }: Admission) {
   const horizons = publications.map(({ plan }) => plan.horizon(now));
   const changes = publications.some(({ plan }) => plan.set.changes);
-  const batches = new Map<string, OpenBatch>();
+  const lateness = ({ set, event }: SetEvent) => late(event.time, horizons[set] as number);
+  const isInTime = (events: readonly SetEvent[], row: number) =>
+    events.some((one) => one.row === row && !lateness(one));
+  const batches = new Map<string, PartitionBatch>();
+  let previous: { readonly record: SourceRecord; readonly batch: PartitionBatch } | undefined;
+
+  function batchOf(record: SourceRecord): PartitionBatch {
+    const { topic, partition, offset } = record;
+    if (previous?.record.topic === topic && previous.record.partition === partition) return previous.batch;
+    const name = `${topic}/${partition}`;
+    previous = { record, batch: batches.get(name) ?? new PartitionBatch(name, offset) };
+    batches.set(name, previous.batch);
+    return previous.batch;
+  }
+
+  function misfitOf(rows: readonly Row[], { set, row, event }: SetEvent): Rejected | undefined {
+    const misfit = publications[set]?.screen(event);
+    return misfit && inRow(rows, row, misfit);
+  }
 
   const admitted = answers.map(({ record, rows, result }): Admitted => {
-    const { topic, partition, offset, timestamp: given } = record;
-    const timestamp = Math.min(Math.max(Math.floor(given) || 0, 0), MAX_TIMESTAMP);
-    const batch = joinBatch(batches, `${topic}/${partition}`, offset, timestamp);
+    const { offset } = record;
+    const timestamp = Math.min(Math.max(Math.floor(record.timestamp) || 0, 0), MAX_TIMESTAMP);
+    const batch = batchOf(record);
+    batch.add(offset, timestamp);
     if (!rows) return { record, arrivals: [], result };
 
     const { events, fault } = readRecord(rows, publications, now, timestamp);
-    const misfitOf = ({ set, row, event }: SetEvent) => {
-      const misfit = publications[set]?.screen(event);
-      return misfit && inRow(rows, row, misfit);
-    };
-    const misfits = events.map(misfitOf);
-    const misfit = misfits.find(Boolean);
-    const lateness = ({ set, event }: SetEvent) => late(event.time, horizons[set] as number);
-    const ids = eventIdsOf(events.map(({ event }) => event));
-    const counted = countedRows(record, job, publications);
+    let misfit: Rejected | undefined;
+    if (!changes) for (const one of events) misfit ??= misfitOf(rows, one);
+    const ids = rows.length > 1 ? eventIdsOf(events.map(({ event }) => event)) : undefined;
+    const counted = countedRows(record.headers, job, publications);
     const replayed = record.replayed === true;
 
-    const arrivals = events.flatMap((one, index): Arrival[] => {
+    const arrivals = new Array<Arrival>(events.length);
+    let [count, digested, digest] = [0, "", ""];
+    for (let index = 0; index < events.length; index++) {
+      const one = events[index] as SetEvent;
       const { set, row, event } = one;
-      const untimely = inFuture(event.time, now) ?? lateness(one);
+      const tooOld = lateness(one);
       // It is no fault that a change is to an old row, or that only another key set's windows reach back so far.
-      const harmless = () => changes || events.some((other) => other.row === row && !lateness(other));
-      if (untimely?.reason === "late" && harmless()) return [];
-      const refusal: Rejected | undefined =
-        (changes ? misfits[index] : misfit) ?? (untimely && inRow(rows, row, untimely));
-      const id = ids[index];
-      const eventId = id === undefined ? undefined : digestOfId(id);
+      if (tooOld && (changes || isInTime(events, row))) continue;
+      const id = ids ? ids[index] : event.id;
+      const { maxDelay } = (publications[set] as Publication).plan;
+      const untimely = tooOld ?? inFuture(event.time, now) ?? (id ? tooDelayed(event.time, now, maxDelay) : undefined);
+      const refusal = (changes ? misfitOf(rows, one) : misfit) ?? (untimely && inRow(rows, row, untimely));
+      // Key sets mostly share an id, whose digest is then worked out once.
+      if (id !== undefined && id !== digested) [digested, digest] = [id, digestOfId(ids ? id : soleEventId(id))];
+      const eventId = id && digest;
       const wasCounted = counted[set]?.includes(row) === true;
-      return [{ event, set, eventId, batch, offset, row, timestamp, replayed, counted: wasCounted, refusal }];
-    });
-    return { record, arrivals, result: fault ?? (arrivals.length === 0 ? { status: "filtered" } : undefined) };
+      arrivals[count++] = {
+        event,
+        set,
+        eventId,
+        batch,
+        offset,
+        row,
+        timestamp,
+        replayed,
+        counted: wasCounted,
+        refusal,
+      };
+    }
+    if (count < arrivals.length) arrivals.length = count;
+    return { record, arrivals, result: fault ?? (arrivals.length === 0 ? FILTERED : undefined) };
   });
-  return { admitted, batches: [...batches.values()] as PartitionBatch[] };
-}
-
-type OpenBatch = Omit<PartitionBatch, "timestamps" | "earliest" | "latest"> & {
-  readonly timestamps: Map<number, number>;
-  earliest: number;
-  latest: number;
-};
-
-function joinBatch(batches: Map<string, OpenBatch>, name: string, offset: number, timestamp: number): PartitionBatch {
-  const batch = batches.get(name) ?? {
-    name,
-    source: sourceOf(name),
-    firstOffset: offset,
-    timestamps: new Map(),
-    earliest: timestamp,
-    latest: timestamp,
-  };
-  batches.set(name, batch);
-  batch.timestamps.set(offset, timestamp);
-  batch.earliest = Math.min(batch.earliest, timestamp);
-  batch.latest = Math.max(batch.latest, timestamp);
-  return batch;
-}
-
-const ownerOf = (job: string, { keyNames = [] }: Publication) => `${job}/${idOf(keySetName(keyNames))}`;
-
-/** For each key set, the rows that the record's headers name. */
-function countedRows({ headers }: SourceRecord, job: string, publications: readonly Publication[]): number[][] {
-  const entries = headers.flatMap(({ name, value }) =>
-    name === COUNTED_HEADER && value ? [Buffer.from(value).toString().split(":")] : [],
-  );
-  if (entries.length === 0) return [];
-  return publications.map((publication, set) =>
-    entries.flatMap(([owner, rows]) => {
-      const ours = owner === ownerOf(job, publication) || (owner === job && set === 0);
-      return ours && rows ? rows.split(",").map(Number) : [];
-    }),
-  );
-}
-
-/** The record as it must be dead-lettered, once these arrivals of it have been counted. */
-export function markCounted(
-  record: SourceRecord,
-  job: string,
-  publications: readonly Publication[],
-  arrivals: readonly Arrival[],
-): SourceRecord {
-  const known = countedRows(record, job, publications);
-  const added = publications.flatMap((publication, index) => {
-    const rows = arrivals.filter(({ set }) => set === index).map(({ row }) => row);
-    if (rows.every((row) => known[index]?.includes(row))) return [];
-    return { name: COUNTED_HEADER, value: Buffer.from(`${ownerOf(job, publication)}:${rows}`) };
-  });
-  if (added.length === 0) return record;
-  const { topic, partition, offset, timestamp, key, value, headers } = record;
-  // They go first, because a NATS record's last header must stay the last.
-  return { ...record, topic, partition, offset, timestamp, key, value, headers: [...added, ...headers] };
+  return { admitted, batches: [...batches.values()] };
 }

@@ -65,3 +65,14 @@ export function toJson(value: WindowValue): string {
   if (Array.isArray(value)) return `[${value.map(toJson).join()}]`;
   return `{${Object.entries(value).map(([name, field]) => `${JSON.stringify(name)}:${toJson(field)}`)}}`;
 }
+
+/** About the bytes that a cell takes when it is stored. */
+export function sizeOfCell(cell: Cell): number {
+  if (typeof cell === "string") return Buffer.byteLength(cell) + 4;
+  if (typeof cell !== "object" || cell === null) return 9;
+  if (!Array.isArray(cell)) return isCellMap(cell) ? sizeOfCell(Object.entries(cell)) : cell.length + 4;
+  let size = 1;
+  for (let index = 0; index < cell.length; index++)
+    size += typeof cell[index] === "number" ? 9 : sizeOfCell(cell[index]);
+  return size;
+}

@@ -1,9 +1,8 @@
-import { createHash } from "node:crypto";
-import { HOUR } from "./spans.ts";
-import type { SeenId } from "./state/model.ts";
+import { hash } from "node:crypto";
+import { NO_IDS, type PackedIds } from "./state/model.ts";
 
 /** The length of a stored id in hex digits. */
-const ID_DIGITS = 16;
+export const ID_DIGITS = 16;
 
 /**
  * Gives the digests by which `dedupe` knows the rows of one record. A record's rows may share an id, as the items of an
@@ -19,54 +18,100 @@ export function eventIdsOf(events: readonly { readonly key: string; readonly id:
   });
 }
 
-export const digestOfId = (eventId: string) => createHash("sha256").update(eventId).digest("hex").slice(0, ID_DIGITS);
+/** What `eventIdsOf` gives for the event of a record that has one row. */
+export const soleEventId = (id: string) => `0:${id}`;
 
-/** The ids that one key has counted, for one write of its head. */
+export const digestOfId = (eventId: string) => hash("sha256", eventId).slice(0, ID_DIGITS);
+
+/** Calls `visit` with each id and its times. */
+export function forEachId({ digests, times }: PackedIds, visit: (id: string, times: number[]) => void): void {
+  for (let first = 0, end = 1; first < times.length; first = end++) {
+    const id = digests.slice(first * ID_DIGITS, end * ID_DIGITS);
+    while (end < times.length && digests.startsWith(id, end * ID_DIGITS)) end++;
+    visit(id, times.slice(first, end));
+  }
+}
+
+/** Those of the ids for which `keeps` holds. */
+export function filterIds(ids: PackedIds, keeps: (id: string, times: readonly number[]) => boolean): PackedIds {
+  const kept = { digests: "", times: [] as number[] };
+  forEachId(ids, (id, times) => {
+    if (!keeps(id, times)) return;
+    kept.digests += id.repeat(times.length);
+    kept.times.push(...times);
+  });
+  return kept;
+}
+
+/** What a key's store holds of the ids that will be asked about. */
+export interface StoredIds {
+  /** Those in its head, which are searched one by one. */
+  readonly recent: PackedIds;
+  readonly sealed: ReadonlyMap<string, readonly number[]> | undefined;
+  /** Each id keeps only so many of its newest times. */
+  readonly maxTimes: number;
+}
+
+const NOTHING_STORED: StoredIds = { recent: NO_IDS, sealed: undefined, maxTimes: Infinity };
+
+/** The ids that one key has counted. */
 export class SeenIds {
   readonly #within: number;
-  readonly #now: number;
-  readonly #stored: ReadonlyMap<string, SeenId>;
-  readonly #added = new Map<string, SeenId>();
+  readonly #stored: StoredIds;
+  readonly #added = new Map<string, readonly number[]>();
+  #reused = false;
 
-  /** `sealed` are the stored ids, among those that will be asked about, that have left the head. */
-  constructor(within: number, now: number, recent: readonly SeenId[], sealed: readonly SeenId[]) {
+  constructor(within: number, stored = NOTHING_STORED) {
     this.#within = within;
-    this.#now = now;
-    const remembered = [...sealed, ...recent].filter(({ keepUntil }) => keepUntil > now);
-    this.#stored = new Map(remembered.map((seen) => [seen.id, seen]));
+    this.#stored = stored;
   }
 
   /** The time of a counted event that this one repeats, if there is one. */
   repeated(id: string, time: number): number | undefined {
-    return this.#find(id)?.times.find((other) => Math.abs(other - Math.floor(time)) <= this.#within);
+    return this.#timesOf(id)?.find((other) => Math.abs(other - Math.floor(time)) <= this.#within);
   }
 
-  /** Remembers a counted event until `within` after its time, or after its arrival if it came late. */
-  add(id: string, time: number): void {
-    const known = this.#find(id);
-    const keepUntil = Math.max(Math.max(time, this.#now) + this.#within + HOUR, known?.keepUntil ?? 0);
-    // An id that keeps being used again must not grow without limit.
-    const times = [...(known?.times ?? []), Math.floor(time)].slice(-8);
-    this.#added.set(id, { id, times, keepUntil });
+  /** Remembers an event, unless it is a repeat, or may repeat one whose time has been dropped. */
+  enter(id: string, time: number): "new" | "repeat" | "unknown" {
+    const known = this.#timesOf(id);
+    const whole = Math.floor(time);
+    if (!known) this.#added.set(id, [whole]);
+    else {
+      const { maxTimes } = this.#stored;
+      if (this.repeated(id, time) !== undefined) return "repeat";
+      if (known.length >= maxTimes && whole < (known[0] as number)) return "unknown";
+      this.#added.set(id, [...known, whole].sort((a, b) => a - b).slice(-maxTimes));
+      this.#reused = true;
+    }
+    return "new";
   }
 
-  /** Forgets an `add` whose event could not be counted after all. */
-  remove(id: string, time: number): void {
-    const known = this.#added.get(id) as SeenId;
-    const times = known.times.filter((other) => other !== Math.floor(time));
-    if (times.length > 0) this.#added.set(id, { ...known, times });
-    else this.#added.delete(id);
+  /** These stored ids, followed by those that have been entered. */
+  after(stored: PackedIds): PackedIds {
+    const kept = this.#reused ? filterIds(stored, (id) => !this.#added.has(id)) : stored;
+    let { digests } = kept;
+    const times = kept.times.slice();
+    this.#added.forEach((own, id) => {
+      for (let index = 0; index < own.length; index++) {
+        digests += id;
+        times.push(own[index] as number);
+      }
+    });
+    return { digests, times };
   }
 
-  /** The ids that a head keeps, given those that it has not sealed. */
-  after(unsealed: readonly SeenId[]): SeenId[] {
-    const kept = unsealed.filter(({ id, keepUntil }) => keepUntil > this.#now && !this.#added.has(id));
-    return [...kept, ...this.#added.values()];
+  #timesOf(id: string): readonly number[] | undefined {
+    return this.#added.get(id) ?? timesIn(this.#stored.recent, id) ?? this.#stored.sealed?.get(id);
   }
+}
 
-  #find(id: string): SeenId | undefined {
-    return this.#added.get(id) ?? this.#stored.get(id);
-  }
+function timesIn({ digests, times }: PackedIds, id: string): number[] | undefined {
+  let at = digests.indexOf(id);
+  while (at > 0 && at % ID_DIGITS !== 0) at = digests.indexOf(id, at + 1);
+  if (at < 0) return undefined;
+  let end = at + ID_DIGITS;
+  while (digests.startsWith(id, end)) end += ID_DIGITS;
+  return times.slice(at / ID_DIGITS, end / ID_DIGITS);
 }
 
 /** Drops the repeats among events that come in order of time. It remembers only the last `within` of them. */

@@ -40,6 +40,13 @@ function inMilliseconds(count: number | bigint, unit: TimeUnit): number {
 
 /** An event's time in epoch milliseconds, whose fraction keeps microseconds. */
 export function readTime(value: unknown, column: string, unit: TimeUnit, now: number): number | Rejected {
+  const time = typeof value === "number" ? inMilliseconds(value, unit) : Number.NaN;
+  return isPlausible(time, now) && time < LATEST_TIME ? time : readUnusualTime(value, column, unit, now);
+}
+
+const isPlausible = (time: number, now: number) => time > now / 2 && time < now * 1.5;
+
+function readUnusualTime(value: unknown, column: string, unit: TimeUnit, now: number): number | Rejected {
   const fault = (words: string) => `The time column ${show(column)} ${words}`;
   if (value === null || value === undefined) return reject("malformed", fault("is missing or null. Send it."));
   const count = countOf(value);
@@ -51,7 +58,7 @@ export function readTime(value: unknown, column: string, unit: TimeUnit, now: nu
     return reject("type-mismatch", fault(`got ${show(value)}. Send epoch ${unit}, ISO 8601 text or a timestamp.`));
   }
 
-  const plausible = (candidate: number) => candidate > now / 2 && candidate < now * 1.5;
+  const plausible = (candidate: number) => isPlausible(candidate, now);
   if (count !== undefined && now > EARLIEST_REAL_CLOCK && !plausible(time)) {
     const likely = (Object.keys(TIME_UNITS) as TimeUnit[]).find((other) => plausible(inMilliseconds(count, other)));
     if (likely) {

@@ -3,7 +3,7 @@ import { show } from "../../base/values.ts";
 import { reject } from "../../core/rejection.ts";
 import type { Rejected } from "../../core/result.ts";
 import { isRetracted, type Row } from "../../core/rows.ts";
-import { type Cell, cellOf, isCellMap, isScalar, mapValues } from "./cell.ts";
+import { type Cell, cellOf, isCellMap, isScalar, mapValues, sizeOfCell } from "./cell.ts";
 import { isoOf, readTime } from "./event-time.ts";
 import { passes } from "./expressions.ts";
 import type { KeyReader } from "./keys.ts";
@@ -60,6 +60,13 @@ export interface SetEvent {
   readonly event: WindowEvent;
 }
 
+/** Inherits no property, and unlike `Object.create(null)` is not a hash table, which would take far more memory. */
+class Columns {}
+Object.setPrototypeOf(Columns.prototype, null);
+Reflect.deleteProperty(Columns.prototype, "constructor");
+
+export const emptyColumns = () => new Columns() as Record<string, Cell>;
+
 export const columnOf = <T>(row: Readonly<Record<string, T>>, name: string) =>
   Object.hasOwn(row, name) ? (row[name] ?? null) : null;
 
@@ -75,28 +82,38 @@ export function inRow(rows: readonly Row[], row: number, { reason, detail, label
  * later change would take out a row that was never put in.
  */
 export function readRecord(rows: readonly Row[], readers: readonly EventReader[], now: number, timestamp: number) {
-  const events: SetEvent[] = [];
+  const events = new Array<SetEvent>(rows.length * readers.length);
+  let count = 0;
   let fault: Rejected | undefined;
   for (let row = 0; row < rows.length; row++) {
     const columns = rows[row] as Row;
-    const keyed = ({ keyNames = [] }: EventReader) => keyNames.every((name) => columnOf(columns, name) !== null);
     for (let set = 0; set < readers.length; set++) {
       const reader = readers[set] as EventReader;
-      if (readers.length > 1 && !keyed(reader) && readers.some(keyed)) continue;
       const event = reader.read(columns, now, timestamp);
       if (!("status" in event)) {
-        events.push({ set, row, event });
+        events[count++] = { set, row, event };
         continue;
       }
+      if (isLeftOut(columns, reader, readers)) continue;
       fault ??= inRow(rows, row, event);
       if (!reader.plan.set.changes) return { events: [], fault };
     }
   }
-  if (!readers[0]?.plan.set.latestRows) return { events, fault };
-  // An update that keeps a flat row's key replaces the row, and does not delete it first.
+  if (count < events.length) events.length = count;
+  return { events: readers[0]?.plan.set.latestRows ? withoutReplaced(events, rows) : events, fault };
+}
+
+/** Whether the row has a null key in this set, and whole keys in another. */
+function isLeftOut(row: Row, reader: EventReader, readers: readonly EventReader[]): boolean {
+  const keyed = ({ keyNames = [] }: EventReader) => keyNames.every((name) => columnOf(row, name) !== null);
+  return !keyed(reader) && readers.some(keyed);
+}
+
+/** An update that keeps a flat row's key replaces the row, and does not delete it first. */
+function withoutReplaced(events: readonly SetEvent[], rows: readonly Row[]): SetEvent[] {
   const isWritten = ({ row }: SetEvent) => !isRetracted(rows[row] as Row);
   const replaced = ({ event }: SetEvent) => events.some((other) => isWritten(other) && other.event.key === event.key);
-  return { events: events.filter((one) => isWritten(one) || !replaced(one)), fault };
+  return events.filter((one) => isWritten(one) || !replaced(one));
 }
 
 /** Null where the row has nothing for the aggregation, and undefined where it has something of the wrong type. */
@@ -110,15 +127,19 @@ export function liftRow(aggregation: Aggregation, columns: WindowEvent["columns"
   return operation.lift(bucket === undefined ? value : [String(name), value], time, columns[RETRACTS] === true);
 }
 
-/** The cell with null in place of each NaN and infinity. `skipped` is called for each. */
-export function withoutNonFinite(cell: Cell, numeric: boolean, skipped?: () => void): Cell {
-  if (Array.isArray(cell)) return cell.map((element) => withoutNonFinite(element, numeric, skipped));
-  if (isCellMap(cell)) return mapValues(cell, (value) => withoutNonFinite(value, numeric, skipped));
+/** The cell with null in place of each NaN and infinity. `skipped` counts them. */
+export function withoutNonFinite(cell: Cell, numeric: boolean, skipped?: { count: number }): Cell {
+  if (typeof cell === "object") return withoutNonFiniteWithin(cell, numeric, skipped);
   const bad =
     typeof cell === "number" ? !Number.isFinite(cell) : numeric && typeof cell === "string" && isNonFiniteText(cell);
   if (!bad) return cell;
-  skipped?.();
+  if (skipped) skipped.count++;
   return null;
+}
+
+function withoutNonFiniteWithin(cell: Cell, numeric: boolean, skipped: { count: number } | undefined): Cell {
+  const clean = (value: Cell) => withoutNonFinite(value, numeric, skipped);
+  return Array.isArray(cell) ? cell.map(clean) : isCellMap(cell) ? mapValues(cell, clean) : cell;
 }
 
 const isNonFiniteText = (text: string) => NON_FINITE_TEXT.test(text) || Math.abs(Number(text)) === Infinity;
@@ -135,10 +156,9 @@ function readEvent(row: Row, plan: WindowPlan, readKey: KeyReader, now: number):
     return reject("type-mismatch", `${fault} Cast it, or fix the producer.`);
   }
 
-  const columns: Record<string, Cell> = Object.create(null);
+  const columns = emptyColumns();
   let size = 0;
-  let nonFinite = 0;
-  const skipped = () => void nonFinite++;
+  const skipped = { count: 0 };
   for (const name of plan.columns) {
     const given = cellOf(columnOf(row, name));
     const cell = given === undefined ? OPAQUE : withoutNonFinite(given, plan.numericColumns.has(name), skipped);
@@ -157,20 +177,13 @@ function readEvent(row: Row, plan: WindowPlan, readKey: KeyReader, now: number):
     }
   }
 
-  const irs: (Cell | undefined)[] = [];
+  const irs = new Array<Cell | undefined>(plan.aggregations.length);
   for (const aggregation of plan.aggregations) {
     const ir = liftRow(aggregation, columns, time);
     if (ir === undefined) return wrongType(aggregation, row, columns);
-    irs.push(ir ?? undefined);
+    irs[aggregation.index] = ir ?? undefined;
   }
-  return { key, time, columns, irs, id: id === null || id === "" ? undefined : String(id), nonFinite };
-}
-
-/** About the bytes that a cell takes when it is stored. */
-export function sizeOfCell(cell: Cell): number {
-  if (typeof cell === "string") return Buffer.byteLength(cell) + 4;
-  if (Array.isArray(cell)) return cell.reduce((size: number, element) => size + sizeOfCell(element), 1);
-  return isCellMap(cell) ? sizeOfCell(Object.entries(cell)) : 9;
+  return { key, time, columns, irs, id: id === null || id === "" ? undefined : String(id), nonFinite: skipped.count };
 }
 
 function wrongType({ name, kind, column, bucket }: Aggregation, row: Row, columns: WindowEvent["columns"]): Rejected {
@@ -198,4 +211,11 @@ export function late(time: number, horizon: number): Rejected | undefined {
     "late",
     `The event's time, ${isoOf(time)}, is before every window: the longest starts at ${isoOf(horizon)}.`,
   );
+}
+
+/** Ids are forgotten after `dedupe.maxDelay`, so an event that comes later than that cannot be told from a repeat. */
+export function tooDelayed(time: number, now: number, maxDelay: number): Rejected | undefined {
+  if (time >= now - maxDelay) return undefined;
+  const fault = `The event's time, ${isoOf(time)}, is more than dedupe.maxDelay ago, so it may repeat an id that has been forgotten.`;
+  return reject("late", `${fault} Run a backfill to count it.`);
 }

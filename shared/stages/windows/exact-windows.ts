@@ -78,14 +78,13 @@ export class ExactWindows implements Processor {
       if (time >= this.#time) return;
       const state = this.#keys.get(key) ?? {
         plan,
-        seen: new SeenIds(plan.dedupeWithin, 0, [], []),
+        seen: new SeenIds(plan.dedupeWithin),
         totals: [],
         pieces: [],
       };
       this.#keys.set(key, state);
       const id = ids[index] && digestOfId(ids[index]);
-      if (id && state.seen.repeated(id, time) !== undefined) return;
-      if (id) state.seen.add(id, time);
+      if (id && state.seen.enter(id, time) !== "new") return;
       this.#nonFinite += nonFinite;
       state.pieces.push({ start: time, irOf: (aggregation) => irs[aggregation.index] });
       if (state.pieces.length >= PIECES_AT_ONCE)

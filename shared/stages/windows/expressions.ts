@@ -17,12 +17,12 @@ export const passes = ({ run }: Expression, row: Row) => run(row, NO_CONTEXT).le
 
 /** Adds the derived features to a key's finished windows. Each can read those before it. */
 export function withDerived(
-  { set: { derivations } }: WindowPlan,
+  { set: { derivations }, derivesFromKeys }: WindowPlan,
   key: string,
   windows: Record<string, WindowValue>,
 ): Record<string, WindowValue> {
   if (!derivations?.length) return windows;
-  const row: Row = { ...JSON.parse(key), ...windows };
+  const row: Row = derivesFromKeys ? { ...JSON.parse(key), ...windows } : { ...windows };
   for (const { name, run } of derivations) {
     try {
       row[name] = run(row, NO_CONTEXT)[0]?.value;

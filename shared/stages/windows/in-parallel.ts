@@ -7,7 +7,7 @@ const CONCURRENCY = 50;
 /** Like `Promise.all` of a map, with a limit. After a failure it starts no more, and waits for what it has started. */
 export async function inParallel<T, R>(
   items: readonly T[],
-  work: (item: T, index: number) => Promise<R>,
+  work: (item: T, index: number) => R | Promise<R>,
   limit = CONCURRENCY,
 ): Promise<R[]> {
   const results: R[] = [];

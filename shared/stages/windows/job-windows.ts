@@ -1,6 +1,7 @@
 import type { RedisSettings } from "../../base/redis/settings.ts";
 import type { Runtime } from "../../base/runtime.ts";
 import { type KeySet, WindowPlan } from "./plan.ts";
+import type { FreeSlot } from "./state/model.ts";
 import type { LineageChange, openTable, TableOptions } from "./state/table.ts";
 import { openStore } from "./stores/open-store.ts";
 import type { WindowStore } from "./stores/store.ts";
@@ -20,7 +21,7 @@ export interface JobWindows {
   store(): Promise<WindowStore>;
   /** Reads a key set's lineage and the heads of these keys. Throws a UsageError if the job's SQL has changed. */
   open(
-    set: Omit<TableOptions, "store" | "job">,
+    set: Omit<TableOptions, "store" | "job" | "freeSlots">,
     keys?: readonly string[],
     change?: LineageChange,
   ): ReturnType<typeof openTable>;
@@ -36,6 +37,7 @@ export function createJobWindows(
     opened ??= store ? Promise.resolve(store) : openStore(env, redis);
     return opened;
   };
+  const slotsOfPlans = new Map<WindowPlan, FreeSlot[]>();
   return {
     job,
     plans: sets.map((set) => new WindowPlan(set)),
@@ -43,7 +45,9 @@ export function createJobWindows(
     async open({ plan, keyNames, deadline }, keys, change) {
       // Loaded on use, because compiling a job imports this file and has no need of Avro.
       const { openTable } = await import("./state/table.ts");
-      return openTable({ store: await open(), job, plan, keyNames, deadline }, keys, change);
+      const freeSlots = slotsOfPlans.get(plan) ?? [];
+      slotsOfPlans.set(plan, freeSlots);
+      return openTable({ store: await open(), job, plan, keyNames, deadline, freeSlots }, keys, change);
     },
     close: async () => (await opened?.catch(() => undefined))?.close?.(),
   };

@@ -13,12 +13,14 @@ export type KeyReader = (row: Row) => string | Rejected;
 export const createKeyReader = (owner: string, names: readonly string[]) => keyReaderOf(new EntityKeys(owner, names));
 
 export function keyReaderOf(keys: EntityKeys): KeyReader {
-  const labels = keys.names.map((name) => JSON.stringify(name));
+  const labels = keys.names.map((name, index) => `${index === 0 ? "{" : ","}${JSON.stringify(name)}:`);
   return (row) => {
     const values = keys.read(row);
     if ("status" in values) return values;
-    const key = `{${values.map((value, index) => `${labels[index]}:${JSON.stringify(value)}`)}}`;
-    if (Buffer.byteLength(key) <= MAX_KEY_BYTES) return key;
+    let key = "";
+    for (let index = 0; index < values.length; index++) key += labels[index] + JSON.stringify(values[index]);
+    key += "}";
+    if (3 * key.length <= MAX_KEY_BYTES || Buffer.byteLength(key) <= MAX_KEY_BYTES) return key;
     return reject("too-large", `The keys take more than ${MAX_KEY_BYTES} bytes. Shorten or hash them.`, keys.entity);
   };
 }

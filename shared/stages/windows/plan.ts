@@ -5,7 +5,7 @@ import { OPERATIONS, type OperationKind, type OperationName } from "./operations
 import { compose } from "./operations/compose.ts";
 import { latestGroups } from "./operations/latest.ts";
 import type { Operation } from "./operations/operation.ts";
-import { DAY, durationOf, floorTo, hopOf, leavesAt, windowStart } from "./spans.ts";
+import { DAY, durationOf, floorTo, HOUR, hopOf, leavesAt, windowStart } from "./spans.ts";
 
 export interface AggregationSpec {
   readonly column: string;
@@ -28,7 +28,7 @@ export interface WindowsSpec {
   readonly tiled: boolean;
   readonly history: string;
   readonly aggregations: readonly AggregationSpec[];
-  readonly dedupe?: { readonly column: string; readonly within: string };
+  readonly dedupe?: { readonly column: string; readonly within: string; readonly maxDelay?: string };
   readonly incomplete?: "publish" | "withhold";
   readonly noEarlierHistory?: boolean;
   readonly redefine?: Readonly<Record<string, "keep" | "reset">>;
@@ -101,8 +101,14 @@ export class WindowPlan {
   /** The span of a tile. */
   readonly hop: number;
   readonly hasAllTime: boolean;
-  /** For how much event time an id is remembered, or 0 without `dedupe`. */
+  /** How far apart in event time an id and its repeat can be, or 0 without `dedupe`. */
   readonly dedupeWithin: number;
+  /** How long after its time an event with an id is still accepted, unless it is late for every window by then. */
+  readonly maxDelay: number;
+  /** Whether a derived feature reads a key column. */
+  readonly derivesFromKeys: boolean;
+  /** Null for each of `names`. A copy of it is quicker to fill than an empty object. */
+  readonly emptyFeatures: Readonly<Record<string, null>>;
   readonly #boundedWindows: readonly number[];
   readonly #history: number;
 
@@ -122,8 +128,12 @@ export class WindowPlan {
     this.hop = Math.min(...windows.map(hopOf));
     this.hasAllTime = windows.includes(Infinity);
     this.dedupeWithin = spec.dedupe ? durationOf(spec.dedupe.within) : 0;
+    this.maxDelay = spec.dedupe?.maxDelay ? durationOf(spec.dedupe.maxDelay) : Infinity;
     this.#boundedWindows = windows.filter((window) => window < Infinity);
     this.#history = durationOf(spec.history);
+    const derivedFrom = set.derivations?.flatMap(({ reads }) => reads) ?? [];
+    this.derivesFromKeys = spec.keys?.some((name) => derivedFrom.includes(name.toLowerCase())) ?? false;
+    this.emptyFeatures = Object.fromEntries(this.names.map((name) => [name, null]));
   }
 
   /** The names of the windows' features, and then of the derived ones. */
@@ -138,13 +148,25 @@ export class WindowPlan {
 
   /** When no window but an all-time one needs an event time any more, even for a fetch into the past. */
   boundedExpiry(eventTime: number): number {
-    const leaves = this.#boundedWindows.map((window) => leavesAt(window, eventTime));
-    return Math.max(eventTime + this.hop, ...leaves) + this.#history;
+    let leaves = eventTime + this.hop;
+    for (const window of this.#boundedWindows) leaves = Math.max(leaves, leavesAt(window, eventTime));
+    return leaves + this.#history;
   }
 
   /** When what is stored about an event time may be deleted: never, if a window is all time. */
   expiry(eventTime: number): number {
     return this.hasAllTime ? Infinity : this.boundedExpiry(eventTime);
+  }
+
+  /** When an event's id may be forgotten: once every repeat of it would be refused as late, by any writer's clock. */
+  idExpiry(eventTime: number): number {
+    const lastRepeat = eventTime + this.dedupeWithin;
+    return Math.min(this.expiry(lastRepeat), lastRepeat + this.maxDelay) + HOUR;
+  }
+
+  /** When a head that was written at `time` may be deleted. Its events can be up to an hour ahead of that. */
+  headExpiry(time: number): number {
+    return this.expiry(time + HOUR + this.dedupeWithin);
   }
 
   /** At `time`, only all-time windows need the tiles before this, so those can be merged into one. */

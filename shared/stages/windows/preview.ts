@@ -26,7 +26,7 @@ class KeyWindows {
   constructor(plan: WindowPlan) {
     this.#plan = plan;
     this.#totals = plan.features.map(emptyTotal);
-    this.seen = new SeenIds(plan.dedupeWithin, 0, [], []);
+    this.seen = new SeenIds(plan.dedupeWithin);
   }
 
   add({ time, irs }: WindowEvent, now: number): void {
@@ -75,8 +75,7 @@ export function createPreview(job: string) {
         const windows = keys.get(event.key) ?? new KeyWindows(publication.plan);
         keys.set(event.key, windows);
         touched.set(event.key, publication);
-        if (eventId !== undefined && windows.seen.repeated(eventId, event.time) !== undefined) continue;
-        if (eventId !== undefined) windows.seen.add(eventId, event.time);
+        if (eventId !== undefined && windows.seen.enter(eventId, event.time) !== "new") continue;
         windows.add(event, now);
       }
       const conversions = [...touched].flatMap(

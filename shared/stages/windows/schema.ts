@@ -70,7 +70,10 @@ const keySet = z.strictObject({
   dedupe: z
     .strictObject({
       column: name.describe("The column of the event's id."),
-      within: duration.describe("For how much event time an id is remembered."),
+      within: duration.describe("How far apart in event time a row and its repeat can be."),
+      maxDelay: duration
+        .optional()
+        .describe("Refuses a row that comes this long after its time, so that ids need not outlast the windows."),
     })
     .optional()
     .describe("Counts a row once if its id in `column` comes again `within` that much event time."),

@@ -20,6 +20,9 @@ export const WINDOW_TABLE = {
   },
 } as const;
 
+/** The due index is spread over this many partitions. It is part of the stored format: fewer would strand keys. */
+export const WINDOW_SHARDS = 16;
+
 const WRITER = ["dynamodb:BatchGetItem", "dynamodb:Query", "dynamodb:PutItem", "dynamodb:BatchWriteItem"] as const;
 
 /** What each user of the table calls on it, and on its index. */

@@ -19,49 +19,75 @@ export function emptyTotal({ aggregation, window }: Feature): Total {
 /** The total with those of the pieces that its window covers at `time`. They were processed after it, in this order. */
 export function addPieces(total: Total, { aggregation }: Feature, pieces: readonly Piece[], time: number): Total {
   const from = windowStart(total.window, time);
-  const irs: Cell[] = total.ir === null ? [] : [total.ir];
-  let { oldest, upcoming } = total;
+  // Most calls merge two IRs or none, and a list that grows from empty is many times larger than that.
+  let irs: Cell[] | undefined;
+  let { ir: first, oldest, upcoming } = total;
   for (const piece of pieces) {
     const ir = piece.start < from ? undefined : piece.irOf(aggregation, total.window);
     if (ir === undefined) continue;
-    if (piece.start >= time) upcoming = Math.min(upcoming, piece.start);
-    else {
-      irs.push(ir);
-      oldest = Math.min(oldest, piece.start);
+    if (piece.start >= time) {
+      upcoming = Math.min(upcoming, piece.start);
+      continue;
     }
+    oldest = Math.min(oldest, piece.start);
+    if (first === null) first = ir;
+    else if (irs) irs.push(ir);
+    else irs = [first, ir];
   }
-  return { ...total, ir: irs.length > 1 ? aggregation.operation.merge(irs) : (irs[0] ?? null), oldest, upcoming };
+  const ir = irs ? aggregation.operation.merge(irs) : first;
+  return { id: total.id, window: total.window, ir, oldest, upcoming };
 }
 
-/** A total for each feature at `time`. It reads pieces only for windows that have slid since `known` was worked out. */
-export async function advanceTotals(
+/** Whether a piece has left the total's window by `time`. */
+export const hasSlid = ({ window, oldest }: Total, time: number) => oldest < windowStart(window, time);
+
+/**
+ * A total for each feature at `time`. It reads pieces only for windows that have changed since `known` was worked out,
+ * and gives the other totals as they are.
+ */
+export function advanceTotals(
   plan: WindowPlan,
   known: readonly Total[],
   time: number,
   piecesFrom: (start: number) => Promise<Piece[]>,
-): Promise<Total[]> {
-  const needs = plan.features.map((feature) => {
-    const start = windowStart(feature.window, time);
-    const total = known.find(({ id, window }) => id === feature.aggregation.id && window === feature.window);
-    if (!total || total.oldest < start) return { feature, total: emptyTotal(feature), from: start };
-    if (total.upcoming >= time) return { feature, total, from: Infinity };
-    return { feature, total: { ...total, upcoming: Infinity }, from: total.upcoming };
+): readonly Total[] | Promise<Total[]> {
+  const stands = (feature: Feature, index: number) => {
+    const total = known[index] as Total;
+    return isOf(feature, total) && !hasSlid(total, time) && total.upcoming >= time;
+  };
+  if (known.length === plan.features.length && plan.features.every(stands)) return known;
+
+  const totals: Total[] = [];
+  const stale: { readonly index: number; readonly from: number }[] = [];
+  for (const feature of plan.features) {
+    const index = totals.length;
+    const total = isOf(feature, known[index]) ? known[index] : known.find((one) => isOf(feature, one));
+    if (!total || hasSlid(total, time)) {
+      totals.push(emptyTotal(feature));
+      stale.push({ index, from: windowStart(feature.window, time) });
+    } else if (total.upcoming < time) {
+      totals.push({ ...total, upcoming: Infinity });
+      stale.push({ index, from: total.upcoming });
+    } else totals.push(total);
+  }
+  if (stale.length === 0) return totals;
+  return piecesFrom(Math.min(...stale.map(({ from }) => from))).then((pieces) => {
+    for (const { index, from } of stale) {
+      const wanted = pieces.filter(({ start }) => start >= from);
+      totals[index] = addPieces(totals[index] as Total, plan.features[index] as Feature, wanted, time);
+    }
+    return totals;
   });
-  const earliest = Math.min(...needs.map(({ from }) => from));
-  const pieces = earliest < Infinity ? await piecesFrom(earliest) : [];
-  return needs.map(({ feature, total, from }) =>
-    addPieces(
-      total,
-      feature,
-      pieces.filter(({ start }) => start >= from),
-      time,
-    ),
-  );
 }
+
+const isOf = ({ aggregation, window }: Feature, total: Total | undefined) =>
+  total?.window === window && total.id === aggregation.id;
 
 /** When a result next changes with no new event: Infinity if none ever does. */
 export function nextChange(totals: readonly Total[]): number {
-  return Math.min(...totals.flatMap(({ window, oldest, upcoming }) => [leavesAt(window, oldest), upcoming + 1]));
+  let next = Infinity;
+  for (const { window, oldest, upcoming } of totals) next = Math.min(next, leavesAt(window, oldest), upcoming + 1);
+  return next;
 }
 
 /** The key's features by name, the derived ones included. Throws a DeriveError. */
@@ -70,9 +96,10 @@ export function finishTotals(
   key: string,
   totals: readonly Pick<Total, "ir">[],
 ): Record<string, WindowValue> {
-  const values = plan.features.map(({ name, finish }, index): [string, WindowValue] => {
+  const values: Record<string, WindowValue> = { ...plan.emptyFeatures };
+  plan.features.forEach(({ name, finish }, index) => {
     const ir = totals[index]?.ir ?? null;
-    return [name, ir === null ? null : finish(ir)];
+    if (ir !== null) values[name] = finish(ir);
   });
-  return withDerived(plan, key, Object.fromEntries(values));
+  return withDerived(plan, key, values);
 }

@@ -5,7 +5,7 @@ import { inChunks, inParallel } from "../../stages/windows/in-parallel.ts";
 import { hasColumns } from "../../stages/windows/keys.ts";
 import type { Aggregation } from "../../stages/windows/plan.ts";
 import { UnreadableItem } from "../../stages/windows/state/format.ts";
-import { dueKeysOf, prefixOf, storedKeysOf } from "../../stages/windows/state/items.ts";
+import { duePagesOf, prefixOf, storedKeysOf } from "../../stages/windows/state/items.ts";
 import { type HistoryEvent, writeLayer } from "../../stages/windows/state/layers.ts";
 import type { Backfill } from "../../stages/windows/state/lineage.ts";
 import type { WindowTable } from "../../stages/windows/state/table.ts";
@@ -173,12 +173,12 @@ export async function clearOtherKeys(session: Session, backfill: SetBackfill): P
   const prefix = prefixOf(session.windows.job, plan);
   const listed = await storedKeysOf(store, prefix);
   const shards = listed
-    ? [inChunks(listed, KEYS_AT_ONCE)]
-    : dueKeysOf(store, prefix, END_OF_TIME, Date.now() + 24 * WRITE_TIME_MS);
+    ? [inChunks(listed, KEYS_AT_ONCE).map((keys) => ({ keys }))]
+    : duePagesOf(store, prefix, END_OF_TIME, Date.now() + 24 * WRITE_TIME_MS);
   for (const [index, pages] of shards.entries()) {
     for await (const page of pages) {
       session.progress(`Checking the other keys of ${keyNames.join(", ")}`, index / shards.length);
-      const keys = [...new Set(page)].filter((key) => hasColumns(key, keyNames));
+      const keys = [...new Set(page.keys)].filter((key) => hasColumns(key, keyNames));
       const { heads } = await writer.open(keys);
       const others = keys.filter((_, place) => {
         const head = heads[place];

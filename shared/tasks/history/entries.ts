@@ -1,6 +1,6 @@
 import { deserialize, serialize } from "node:v8";
 import type { Cell } from "../../stages/windows/cell.ts";
-import { liftRow, type WindowEvent } from "../../stages/windows/events.ts";
+import { emptyColumns, liftRow, type WindowEvent } from "../../stages/windows/events.ts";
 import type { WindowPlan } from "../../stages/windows/plan.ts";
 import type { HistoryEvent } from "../../stages/windows/state/layers.ts";
 
@@ -16,7 +16,7 @@ export function createEntryCodec(plan: WindowPlan) {
     },
     decode(text: string, time: number): HistoryEvent {
       const cells: Cell[] = text.startsWith("~") ? deserialize(Buffer.from(text.slice(1), "base64")) : JSON.parse(text);
-      const columns: Record<string, Cell> = Object.create(null);
+      const columns = emptyColumns();
       for (let index = 0; index < names.length; index++) columns[names[index] as string] = cells[index] as Cell;
       const irs = plan.aggregations.map((aggregation) => liftRow(aggregation, columns, time) ?? undefined);
       return { time, irs, id: (cells[names.length] ?? undefined) as string | undefined };

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { createMemoryStore } from "../../../shared/index.ts";
 import { OPERATIONS } from "../../../shared/stages/windows/operations/catalog.ts";
 import { hopOf, lengthOf, oracle, startOf } from "./oracle.ts";
-import { brokenSink, DAY, HOUR, jobOf, MINUTE, rig, T0, watched } from "./rig.ts";
+import { brokenSink, DAY, HOUR, jobOf, MINUTE, rig, watched } from "./rig.ts";
 
 const KEYS = ["a", "b"];
 const RUNS = Number(process.env.WINDOW_RUNS ?? 40);
@@ -127,26 +127,4 @@ test.each([true, false])("fetched and published values match brute force, with t
     runScenario(windows, steps, tiled),
   );
   await fc.assert(property, { seed: 8, numRuns: RUNS });
-});
-
-test("handlers and sweeps that interleave at random count once, and never publish an older value", async () => {
-  const property = fc.asyncProperty(fc.scheduler(), fc.boolean(), async (scheduler, tiled) => {
-    const turn = () => scheduler.schedule(Promise.resolve());
-    const aggregations = [{ column: "v", operation: "count", windows: ["6h"], as: "n" }];
-    const job = rig(jobOf(aggregations, { tiled }), { n: "Int32" }, { store: watched(createMemoryStore(), turn) });
-    const sink = { write: (...args) => turn().then(() => job.world.sink.write(...args)) };
-    const consume = async (partition) => {
-      for (let offset = 0; offset < 3; offset++) {
-        const value = JSON.stringify({ id: "a", v: 1, ts: T0 - 1 - offset * HOUR });
-        await job.deliver([{ value, partition, offset, timestamp: T0 }], sink);
-        await job.sweep(sink);
-      }
-    };
-    await scheduler.waitFor(Promise.all([0, 1, 2].map(consume)));
-    await scheduler.waitFor(job.sweep(sink));
-    const counts = job.history("a").map(({ n }) => n);
-    expect(counts).toEqual(counts.toSorted((a, b) => a - b));
-    expect(counts.at(-1)).toBe(9);
-  });
-  await fc.assert(property, { seed: 8, numRuns: RUNS / 2 });
 });

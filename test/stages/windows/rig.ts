@@ -116,3 +116,23 @@ export function watched(store, hook) {
   ];
   return { ...store, ...Object.fromEntries(["get", "range", "put", "putAll"].map(watch)) };
 }
+
+/** A memory store that also shows the last of each item that was written. `expire` deletes as DynamoDB would. */
+export function visibleStore() {
+  const items = new Map();
+  let inner = createMemoryStore();
+  const keep = (item) => items.set(`${item.key} ${item.sort}`, item);
+  const store = {
+    get: (...args) => inner.get(...args),
+    range: (...args) => inner.range(...args),
+    due: (...args) => inner.due(...args),
+    put: async (item, ...rest) => (await inner.put(item, ...rest)) && Boolean(keep(item)),
+    putAll: (all, ...rest) => inner.putAll(all.filter(keep), ...rest),
+  };
+  async function expire(time) {
+    for (const [name, { expiresAt = Infinity }] of items) if (expiresAt <= time) items.delete(name);
+    inner = createMemoryStore();
+    await inner.putAll([...items.values()]);
+  }
+  return { store, items, expire };
+}

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { createMemoryStore } from "../../../shared/index.ts";
 import { createFileStore } from "../../../shared/stages/windows/stores/file-store.ts";
 import { fixture, scratch } from "../../support/cli.ts";
-import { HOUR, rig, T0 } from "./rig.ts";
+import { HOUR, MINUTE, rig, T0 } from "./rig.ts";
 
 // Each holds a job with every operation, the records that it took at T0, the items that it stored, and its results.
 const open = (name, format = 1) => JSON.parse(readFileSync(fixture("windows", `${name}-v${format}.json`), "utf8"));
@@ -64,12 +64,16 @@ test("a tile of format 1 that is written again keeps its values", async () => {
   expect(plain(await job.fetch("a", T0 - HOUR))).toEqual(saved.earlier);
 });
 
-test("format 2 is read whole, with its lineage, history, archive, event ids and an overflow", async () => {
+test("format 2 is read whole, with its lineage, history, archive, event ids, a large total, a lease and an overflow", async () => {
   const saved = open("tiled", 2);
   const job = await restored(saved);
   const [{ features, incomplete }] = await job.fetcher.inspect([{ id: "a" }], { at: T0 });
   expect([features, Object.keys(incomplete)]).toEqual([saved.features, saved.incomplete]);
   expect(await job.fetch("a", T0 - 3 * HOUR)).toEqual(saved.earlier);
+  // The last batch was counted, and its handler died before it could publish.
+  job.world.now += 2 * MINUTE;
+  expect(await job.sweep()).toMatchObject({ published: 1 });
+  job.world.now = T0;
   // On another partition, only their ids show that these are repeats. The stored SQL must also be taken as unchanged.
   await job.deliver(saved.records.map((record) => ({ ...record, partition: 9 })));
   expect(await job.fetch("a")).toEqual(saved.features);

@@ -66,6 +66,19 @@ describe.each([
     expect(firstBytes(await store.get(items, soon()))).toEqual(firstBytes(items));
   });
 
+  test("keeps unlisted items, of any number and with any text", async () => {
+    const store = create();
+    const items = Array.from({ length: 1100 }, (_, n) =>
+      item(n < 1050 ? "ids é" : "other", `d${n}`, { version: 2 ** 45 + n, unlisted: true }),
+    );
+    await store.putAll(items, soon());
+    const found = await store.get([...items, item("other", "d0")], soon());
+    expect(found.map((one) => one && [one.version, Buffer.from(one.value).toString()])).toEqual([
+      ...items.map(({ version, sort }) => [version, sort]),
+      undefined,
+    ]);
+  });
+
   test("lists a shard's due keys, oldest first, until they are replaced", async () => {
     const store = create();
     const due = async () => {
@@ -117,13 +130,16 @@ describe.skipIf(noValkey)("Valkey", () => {
       item("a b", "t3", { expiresAt: 11 }),
     ];
     await store.putAll(items, soon());
-    await store.putAll([item("a b", "t2", { expiresAt: 20 })], soon());
+    const ids = ["d1", "d2"].map((sort) => item("a b", sort, { expiresAt: 10, unlisted: true }));
+    await store.putAll(ids, soon());
+    await store.putAll([item("a b", "t2", { expiresAt: 20 }), { ...ids[1], expiresAt: 20 }], soon());
     await store.expire(10);
+    expect((await store.get(ids, soon())).map(Boolean)).toEqual([false, true]);
     expect((await store.range("a b", "t", "u", soon())).map(({ sort }) => sort)).toEqual(["t2", "t3"]);
     await store.expire(20);
     const client = valkey.client();
     onTestFinished(() => client.disconnect());
-    expect(await client.keys("*a b")).toEqual([]);
+    expect([await client.keys("*a b"), await client.keys("*:x")]).toEqual([[], []]);
   });
 
   test("is refused if it may evict", async () => {
@@ -165,7 +181,7 @@ describe.skipIf(noValkey)("Valkey", () => {
     onTestFinished(() => client.disconnect());
     await client.config("RESETSTAT");
     await handler(batch(6));
-    expect(Number(/cmdstat_eval:calls=(\d+)/.exec(await client.info("commandstats"))[1])).toBe(3);
+    expect(Number(/cmdstat_eval:calls=(\d+)/.exec(await client.info("commandstats"))[1])).toBe(4);
     expect(
       new Set(
         sink

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { createFetcher, createMemoryStore } from "../../../shared/index.ts";
+import { createFetcher, createMemoryStore, createSweepHandler } from "../../../shared/index.ts";
 import { memorySink } from "../../support/events.ts";
-import { HOUR, jobOf, MINUTE, recordsOf, rig, T0, watched } from "./rig.ts";
+import { HOUR, jobOf, MINUTE, mappingOf, recordsOf, rig, T0, watched } from "./rig.ts";
 
 const COUNT = { column: "v", operation: "count", windows: ["6h"], as: "n" };
 const row = (fields = {}) => ({ id: "a", v: 1, ts: T0 - MINUTE, ...fields });
@@ -56,4 +56,17 @@ test("keys that are slow to read are published a few at a time", async () => {
   onTestFinished(() => void vi.useRealTimers());
   slow = true;
   expect(await job.sweep()).toMatchObject({ published: 200, finished: true });
+});
+
+test.each([3, 16])("%i parts of a sweep share the keys, and publish each once", async (parts) => {
+  const job = rig(jobOf([COUNT]), { n: "Int32" });
+  await job.deliver(recordsOf(Array.from({ length: 400 }, (_, n) => row({ id: `k${n}` }))));
+  job.world.now += 7 * HOUR;
+  const sink = memorySink();
+  const sweep = createSweepHandler({ job: job.job, mapping: mappingOf({ n: "Int32" }), sink, runtime: job.runtime });
+  const summaries = await Promise.all(Array.from({ length: parts }, (_, part) => sweep({ part, parts })));
+  expect([sink.records.length, new Set(sink.records.map(({ key }) => key)).size]).toEqual([400, 400]);
+  for (const { published } of summaries) expect(published).toBeLessThan((2 * 400) / parts);
+  expect(job.runtime.values).not.toContainEqual({ name: "WindowConflicts", value: 1 });
+  await expect(sweep({ part: parts, parts })).rejects.toThrow("part from 0 to one less than that");
 });

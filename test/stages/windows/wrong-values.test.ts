@@ -4,24 +4,12 @@ import { describe, expect, test } from "vitest";
 import { createMemoryStore } from "../../../shared/index.ts";
 import { createFileStore } from "../../../shared/stages/windows/stores/file-store.ts";
 import { scratch } from "../../support/cli.ts";
-import { DAY, HOUR, jobOf, MINUTE, mappingOf, recordsOf, rig, T0, watched } from "./rig.ts";
+import { DAY, HOUR, jobOf, MINUTE, mappingOf, recordsOf, rig, T0, visibleStore } from "./rig.ts";
 
 const of = (operation, fields = {}) => ({ column: "v", operation, windows: ["6h"], as: operation, ...fields });
 const row = (fields = {}) => ({ id: "a", v: 1, ts: T0 - MINUTE, ...fields });
 const warnings = (job) => job.runtime.logs.map(({ message }) => message).join("\n");
 const inspect = async (job, at = job.world.now) => (await job.fetcher.inspect([{ id: "a" }], { at }))[0];
-
-/** A memory store that also shows the last of each item that was written. */
-function visibleStore() {
-  const items = new Map();
-  const inner = createMemoryStore();
-  const put = async (item, ...rest) =>
-    (await inner.put(item, ...rest)) && Boolean(items.set(`${item.key} ${item.sort}`, item));
-  const store = watched({ ...inner, put }, (method, all) => {
-    if (method === "putAll") for (const item of all) items.set(`${item.key} ${item.sort}`, item);
-  });
-  return { store, items };
-}
 
 test.each([true, false])("NaN and infinity are skipped as nulls and counted, with tiled %s", async (tiled) => {
   const transform = ({ v, ...rest }) => ({ ...rest, v: typeof v === "string" && v !== "-Infinity" ? Number(v) : v });
@@ -132,45 +120,6 @@ test("an all-time window keeps few tiles for ever, and stays right once the othe
   expect(await reader.fetch("a", job.world.now - 3 * HOUR)).toMatchObject({ count: 478, first: -5 });
 });
 
-describe("dedupe", () => {
-  const deduping = (fields = {}, world = {}) =>
-    rig(
-      jobOf([of("count", { windows: ["30d"] })], { dedupe: { column: "txn", within: "1h" } }, fields),
-      { count: "Int32" },
-      world,
-    );
-
-  test("counts an id again once it is further than within from the last", async () => {
-    const job = deduping();
-    await job.deliver(recordsOf([0, HOUR, HOUR + 1, -HOUR].map((shift) => row({ txn: 1, ts: T0 - 5 * HOUR + shift }))));
-    expect(job.published("a")).toEqual({ count: 2 });
-    expect(job.runtime.values).toContainEqual({ name: "WindowRepeatedIds", value: 2 });
-  });
-
-  test("keeps a hot key's head small, and its ids only for about within", async () => {
-    const { store, items } = visibleStore();
-    const job = deduping({}, { store });
-    const events = Array.from({ length: 2500 }, (_, txn) => row({ txn }));
-    await job.deliver(recordsOf(events));
-    await job.deliver(recordsOf(events, { partition: 1 }));
-    expect(job.published("a")).toEqual({ count: 2500 });
-    expect(items.get('job/t/{"id":"a"} h').value.length).toBeLessThan(1000);
-    const expiries = [...items.values()].filter(({ sort }) => sort.startsWith("d")).map(({ expiresAt }) => expiresAt);
-    expect(new Set(expiries)).toEqual(new Set([T0 + 2 * HOUR]));
-  });
-
-  test("counts every row of a record that shares an id, and none of its repeat", async () => {
-    const job = deduping({ transform: ({ txn, items }) => items.map((v) => row({ txn, v })) });
-    await job.deliver(
-      recordsOf([
-        { txn: 1, items: [1, 2, 3] },
-        { txn: 1, items: [1, 2, 3] },
-      ]),
-    );
-    expect(job.published("a")).toEqual({ count: 3 });
-  });
-});
-
 describe("key sets", () => {
   const byShop = { timeColumn: "ts", keys: ["shop"], entity: "shop", aggregations: [of("count", { windows: ["1h"] })] };
   const mapping = (type) => ({
@@ -268,8 +217,9 @@ describe("a change of job", () => {
         { from: 2 },
       ),
     );
+    await old.deliver(recordsOf([row({ ts: T0 - HOUR })], { from: 32 }));
     expect(items.get(`job/t/{"id":"a"} t00${T0 - 5 * MINUTE}`).expiresAt).toBeGreaterThan(T0 + 30 * DAY);
-    await job.deliver(recordsOf([row({ v: 10 })], { from: 32 }));
+    await job.deliver(recordsOf([row({ v: 10 })], { from: 33 }));
     expect(await inspect(job)).toMatchObject({
       features: { sum_6h: 210 },
       incomplete: { sum_6h: T0 + 6 * HOUR, sum_30d: T0 + 30 * DAY },

@@ -34,16 +34,21 @@ export const sum: Operation<Sum> = {
     return typeof number === "bigint" || Number.isSafeInteger(number) ? [number, 0, 0] : [0, number, 0];
   },
   merge(irs) {
-    let [whole, rest, lost]: Sum = [0, 0, 0];
-    for (const [moreWhole, moreRest, moreLost] of irs) {
-      whole = addIntegers(whole, moreWhole);
+    let whole: number | bigint = 0;
+    let rest = 0;
+    let lost = 0;
+    // IRs are arrays of several kinds, which V8 destructures through an iterator, so these are read by index.
+    for (let index = 0; index < irs.length; index++) {
+      const more = irs[index] as Sum;
+      const moreRest = more[1];
+      whole = addIntegers(whole, more[0]);
       const next = rest + moreRest;
-      lost += moreLost + (Math.abs(rest) >= Math.abs(moreRest) ? rest - next + moreRest : moreRest - next + rest);
+      lost += more[2] + (Math.abs(rest) >= Math.abs(moreRest) ? rest - next + moreRest : moreRest - next + rest);
       rest = next;
     }
     return [whole, rest, lost];
   },
-  finish: ([whole, rest, lost]) => (rest === 0 && lost === 0 ? whole : finite(Number(whole) + rest + lost)),
+  finish: (ir) => (ir[1] === 0 && ir[2] === 0 ? ir[0] : finite(Number(ir[0]) + ir[1] + ir[2])),
   negate: negateSum,
 };
 

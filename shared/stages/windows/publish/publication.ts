@@ -38,6 +38,7 @@ export function createPublication(plan: WindowPlan, encoder: EntityEncoder, stra
   const keyNames = plan.spec.keys ?? entity?.names;
   const targets = targetsOf(plan, encoder);
   const screens = targets.flatMap((target) => screenOf(target));
+  const blank = blankRow([...targets.map(({ name }) => name), ...(keyNames ?? [])]);
   // The store's own reader also refuses the keys that it could not tell apart.
   const keyColumns = fault ? keyNames && new EntityKeys(label, keyNames) : entity;
   return {
@@ -58,7 +59,9 @@ export function createPublication(plan: WindowPlan, encoder: EntityEncoder, stra
       try {
         const values = finishTotals(plan, key, totals);
         // With no targets, the encoder's rejection names a window that feeds nothing.
-        return encoder.row({ ...(targets.length > 0 ? shapeRow(published, values) : values), ...keysOf(key) }, now);
+        const row =
+          targets.length > 0 ? shapeRow(published, values, published === targets ? blank : undefined) : values;
+        return encoder.row(Object.assign(row, keysOf(key)), now);
       } catch (error) {
         if (error instanceof DeriveError) return reject("transform-failed", error.message, label);
         throw error;
@@ -74,9 +77,17 @@ function withoutGroupsOf(withheld: ReadonlySet<string>, targets: readonly Target
   return names.size > withheld.size ? withoutGroupsOf(names, targets) : targets.filter(({ name }) => !names.has(name));
 }
 
-/** A key's features as the columns that their targets take. */
-export function shapeRow(targets: readonly Target[], values: Readonly<Record<string, WindowValue>>): Row {
-  return Object.fromEntries(targets.map((target) => [target.name, shape(target, values[target.name] ?? null)]));
+const blankRow = (names: readonly string[]): Row => Object.fromEntries(names.map((name) => [name, null]));
+
+/** A key's features as the columns that their targets take. It fills a copy of `blank`, which has those columns. */
+export function shapeRow(
+  targets: readonly Target[],
+  values: Readonly<Record<string, WindowValue>>,
+  blank = blankRow(targets.map(({ name }) => name)),
+): Row {
+  const row = { ...blank };
+  for (const target of targets) row[target.name] = shape(target, values[target.name] ?? null);
+  return row;
 }
 
 function shape({ type, feature, padding }: Target, value: WindowValue): unknown {

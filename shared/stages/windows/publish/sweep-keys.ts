@@ -7,11 +7,11 @@ import { inParallel } from "../in-parallel.ts";
 import { DAY, HOUR } from "../spans.ts";
 import { withheldAt } from "../state/completeness.ts";
 import { UnreadableItem } from "../state/format.ts";
-import { KeyWriter, type LeasedKey } from "../state/key-writer.ts";
+import { type KeyWork, KeyWriter, type LeasedKey } from "../state/key-writer.ts";
 import { nextVersion } from "../state/model.ts";
 import type { StoredHead, WindowTable } from "../state/table.ts";
 import type { Publication } from "./publication.ts";
-import { publishRounds, RETRY_REJECTED_MS } from "./rounds.ts";
+import { publishRounds } from "./rounds.ts";
 
 /** No key starts after this part of its page's time. The rest is for publishing and releasing. */
 const COUNTING_SHARE = 0.25;
@@ -23,6 +23,8 @@ export interface DueKeys {
   readonly table: WindowTable;
   readonly keys: readonly string[];
   readonly heads: readonly StoredHead[];
+  /** A key that is due by this time is published even if that is in the future. */
+  readonly dueBy: number;
 }
 
 interface Destination {
@@ -30,13 +32,11 @@ interface Destination {
   readonly topic: string;
   readonly sink: Sink;
   readonly summary: { published: number; rejected: number; lagMs: number };
-  /** A key that is due by this time is published even if that is in the future. */
-  readonly dueBy: number;
 }
 
 /** Gives the keys that it had no time to start, so that slow keys cannot keep a whole page from being published. */
 export async function publishDueKeys(
-  { table, keys, heads }: DueKeys,
+  { table, keys, heads, dueBy }: DueKeys,
   to: Destination,
   runtime: Runtime,
 ): Promise<string[]> {
@@ -44,34 +44,35 @@ export async function publishDueKeys(
   const writer = new KeyWriter(table, runtime);
   const lastStart = Date.now() + (table.deadline - Date.now()) * COUNTING_SHARE;
   const left: string[] = [];
-  const counts = await inParallel(
-    keys,
-    async (key, index) => {
-      const head = heads[index] as StoredHead;
-      if (head instanceof UnreadableItem) return writer.count(key, head, []);
-      // The index lags, so it can list a key that has just been published.
-      if (head.due > Math.max(runtime.now(), to.dueBy)) return undefined;
-      if (Date.now() > lastStart) return void left.push(key);
-      const counted = await writer.count(key, head, []);
-      if (!writer.tally.unreadable.has(key)) summary.lagMs = Math.max(summary.lagMs, runtime.now() - head.due);
-      return counted;
-    },
-    table.concurrency,
+  // The index lags, so it can list a key that has just been published. A lease can list one that was never written.
+  const isDue = (head: StoredHead) =>
+    head instanceof UnreadableItem || (head.version > 0 && head.due <= Math.max(runtime.now(), dueBy));
+  const work = keys.map((key, index) => ({ key, head: heads[index] as StoredHead, arrivals: [] }));
+  const lags = new Map<string, number>();
+  function starts({ key, head }: KeyWork): boolean {
+    if (head instanceof UnreadableItem) return true;
+    if (Date.now() > lastStart) left.push(key);
+    else lags.set(key, runtime.now() - head.due);
+    return lags.has(key);
+  }
+  const first = await writer.count(
+    work.filter(({ head }) => isDue(head)),
+    [],
+    starts,
   );
+  for (const [key, lag] of lags) if (!writer.tally.unreadable.has(key)) summary.lagMs = Math.max(summary.lagMs, lag);
 
-  const first = counts.flatMap((count) => count?.claim ?? []);
-  for await (const { claims, retries } of publishRounds(first, table.deadline)) {
+  for await (const { claims, rejected } of publishRounds([writer], first, table.deadline)) {
     const now = runtime.now();
-    const { names, retryAt } = withheldAt(table, now);
+    const { names } = withheldAt(table, now);
     const refuse = (claim: LeasedKey, { reason, label }: Pick<Rejected, "reason" | "label">) => {
-      retries.set(claim, Math.min(retryAt, now + RETRY_REJECTED_MS));
+      rejected.add(claim);
       if (summary.rejected++ > 0) return;
       runtime.logger.warn("A key's windows fail validation, so the store keeps its old values", { reason, label });
     };
     const records = new Map<OutputRecord, LeasedKey>();
     for (const claim of claims) {
-      retries.set(claim, retryAt);
-      const conversion = publication.convert(claim.key, claim.head.totals, names, now);
+      const conversion = publication.convert(claim.key, claim.totals, names, now);
       if (conversion?.status === "ok") records.set({ topic, key: conversion.key, value: conversion.value }, claim);
       else if (conversion) refuse(claim, conversion);
     }
@@ -84,10 +85,10 @@ export async function publishDueKeys(
 }
 
 /** Puts off keys of a key set that the job does not have. Their values are no entity's, and their state is kept. */
-export async function postponeKeys({ table, keys, heads }: DueKeys, now: number): Promise<string[]> {
+export async function postponeKeys({ table, keys, heads, dueBy }: DueKeys, now: number): Promise<string[]> {
   await inParallel(keys, async (key, index) => {
     const head = heads[index] as StoredHead;
-    if (head instanceof UnreadableItem || head.due > now) return;
+    if (head instanceof UnreadableItem || head.version === 0 || head.due > Math.max(now, dueBy)) return;
     const due = now < head.asOf + KEEP_DUE_MS ? now + HOUR : Infinity;
     await table.replaceHead(key, head, { ...head, version: nextVersion(head), due });
   });

@@ -4,23 +4,22 @@ import type { WindowTable } from "./table.ts";
 import { emptyTile, MAX_TILE_BYTES, mergeTiles, sizeOf } from "./tiling.ts";
 
 /**
- * Merges the tiles that only all-time windows still need into the key's archive, and then lets them expire. It does
- * so at most once a day for a key. Gives the head to go on with, or undefined if another writer changed it first.
+ * Merges the tiles from before `before`, which only all-time windows still need, into the key's archive, and then lets
+ * them expire. Gives the head to go on with, or undefined if another writer changed it first.
  */
 export async function archiveOldTiles(
   table: WindowTable,
   key: string,
   head: Head,
+  before: number,
   now: number,
 ): Promise<Head | undefined> {
   const { plan } = table;
-  const before = plan.archiveBefore(now);
-  if (before <= head.archiveTried) return head;
   const moved = { archivedBefore: before, archiveTried: before };
   const old = await table.tilesBetween(key, head, Math.max(0, head.archivedBefore), before - 1);
   if (old.length === 0) return { ...head, ...moved };
 
-  const stored = (await table.tiles(key, head, [ARCHIVE])).get(ARCHIVE);
+  const stored = await table.archive(key, head);
   const allTime = plan.features.filter(({ window }) => window === Infinity).map(({ aggregation }) => aggregation);
   const merged = mergeTiles(
     stored ? decodeTile(stored, plan.hop) : emptyTile(plan, ARCHIVE, before),
@@ -35,7 +34,7 @@ export async function archiveOldTiles(
   const isRecent = ({ start }: { start: number }) =>
     start !== ARCHIVE && (start >= before || start < head.archivedBefore);
   const crowded = sizeOf([...head.tiles.filter(isRecent), archive]) > MAX_TILE_BYTES;
-  const base = crowded ? await table.seal(key, head, (tile) => !isRecent(tile), Infinity) : head;
+  const base = crowded ? await table.seal(key, head, (tile) => !isRecent(tile)) : head;
   const next = { ...base, ...moved, version: archive.version, tiles: [...base.tiles.filter(isRecent), archive] };
   if (!(await table.replaceHead(key, head, next))) return undefined;
   const sealed = old.filter(({ start }) => start <= head.newestSealed);

@@ -1,123 +1,184 @@
-import { randomBytes } from "node:crypto";
 import type { Runtime } from "../../../base/runtime.ts";
 import { reject } from "../../../core/rejection.ts";
 import type { Rejected } from "../../../core/result.ts";
-import { backOff } from "../in-parallel.ts";
-import { HOUR } from "../spans.ts";
-import { addPieces, nextChange } from "../totals.ts";
+import { backOff, inParallel } from "../in-parallel.ts";
+import { nextChange } from "../totals.ts";
 import { archiveOldTiles } from "./archive.ts";
-import { type Draft, draftWrite, MAX_NEW_IDS } from "./draft.ts";
+import { withheldAt } from "./completeness.ts";
+import { draftWrite } from "./draft.ts";
 import { UnreadableItem } from "./format.ts";
-import { ARCHIVE, type Head, nextVersion, type Total } from "./model.ts";
-import { type Arrival, identityOf } from "./offsets.ts";
-import { EVENT_ID_COLUMN, readTotals } from "./read-totals.ts";
+import { Leases, type Rival } from "./leases.ts";
+import { type Head, nextVersion, type Total } from "./model.ts";
+import { type NextHead, nextHead } from "./next-head.ts";
+import type { Arrival } from "./offsets.ts";
+import { readTotals } from "./read-totals.ts";
+import { hasManyIds, sealIds } from "./stored-ids.ts";
 import { checkDeadline, type StoredHead, type WindowTable } from "./table.ts";
 import { Tally } from "./tally.ts";
-import { MAX_TILE_BYTES, sizeOf } from "./tiling.ts";
 
-/** Allows for clocks that differ, and for a write that is still on its way to the broker at the deadline. */
-const LEASE_MARGIN_MS = 10_000;
-/** A quiet key's tiles and event ids all stay in its head, so that it is one small item. */
-const KEPT_TILE_BYTES = 384;
-const KEPT_IDS = 16;
+/** A key that failed validation is tried again, since the mapping may be put right while the key gets no event. */
+const RETRY_REJECTED_MS = 15 * 60_000;
 
-/** The right to publish a key, and its head, whose totals are in the order of the plan's features. */
+/** A key as it was read, and its events. With none, the key is only brought up to date and published. */
+export interface KeyWork {
+  readonly key: string;
+  readonly head: StoredHead;
+  readonly arrivals: readonly Arrival[];
+}
+
+/** A key that this writer alone may publish, with a total for each of the plan's features. */
 export interface LeasedKey {
   readonly key: string;
-  readonly head: Head;
+  readonly totals: readonly Total[];
   readonly writer: KeyWriter;
 }
 
-export interface Counted {
-  /** Absent if there is nothing to publish, or another writer will. */
-  readonly claim: LeasedKey | undefined;
-  readonly refused: ReadonlyMap<Arrival, Rejected>;
-}
-
-interface Release {
-  /** Whether a key that has changed meanwhile is left to the sweep. */
-  readonly last: boolean;
-  /** When the key must be published again, though its values stay the same. */
-  readonly retryAt: number;
-}
-
 /**
- * Changes the keys of one key set, for one batch or one page of a sweep. A write that counts events also takes the
- * key's lease, if that is free. If not, it makes the holder's release fail, and so the holder publishes again.
+ * Changes the keys of one key set, for one batch or one page of a sweep. Each key takes one write of its head, which
+ * counts its events and takes its lease if that is free.
  */
 export class KeyWriter {
   readonly table: WindowTable;
   readonly tally: Tally;
+  /** The events that were not counted, and so need dead letters. */
+  readonly refused = new Map<Arrival, Rejected>();
   readonly #runtime: Runtime;
-  readonly #id = randomBytes(6).toString("base64");
+  readonly #leases: Leases;
+  /** When features that are withheld may next be published. */
+  readonly #withheldUntil: number;
+  #claims = new Map<string, LeasedKey>();
 
   constructor(table: WindowTable, runtime: Runtime) {
     this.table = table;
     this.tally = new Tally(table);
     this.#runtime = runtime;
+    this.#leases = new Leases(table, runtime.now);
+    this.#withheldUntil = withheldAt(table, runtime.now()).retryAt;
   }
 
-  /** Counts those of a key's events that are new. With none, it only claims the key. */
-  async count(key: string, stored: StoredHead, arrivals: readonly Arrival[]): Promise<Counted> {
-    const { table, tally } = this;
-    const refused = new Map<Arrival, Rejected>();
+  /** Whether it has a lease that is yet to be released. */
+  get holdsKeys(): boolean {
+    return this.#leases.held;
+  }
+
+  /**
+   * Counts those of the keys' events that are new, and gives the keys to publish. It leaves out a key that has nothing
+   * to publish, that another writer will publish, or that `starts` turns down when its turn comes.
+   */
+  async count(work: readonly KeyWork[], sources: readonly string[], starts?: (one: KeyWork) => boolean) {
+    const keys = work.map(({ key }) => key);
+    const named = work.flatMap(({ head }) => (head instanceof UnreadableItem ? [] : (head.lease ?? [])));
+    await this.#leases.open(keys, named, sources);
+    await this.#each(work, (one) => (!starts || starts(one) ? this.#count(one) : undefined));
+    return this.#settle();
+  }
+
+  /**
+   * Gives up the keys, which have been published or `rejected`. It gives those that have changed since, to be published
+   * again, unless this is the `last` round.
+   */
+  async release(rejected: readonly string[], last: boolean): Promise<LeasedKey[]> {
+    await this.#each(await this.#read(rejected), (one) => this.#retryLater(one));
+    await this.#each(await this.#read(await this.#leases.release(last)), async (one) => {
+      const { key, head } = one;
+      if (head instanceof UnreadableItem || !this.#leases.isOwn(key, head.lease)) return this.#count(one);
+      const totals = await readTotals(this.table, key, head, Math.max(head.asOf, this.#runtime.now()));
+      this.#claims.set(key, { key, totals, writer: this });
+    });
+    return this.#settle();
+  }
+
+  /** Tells other holders of the keys that were changed, takes those that they had let go, and gives the claims. */
+  async #settle(): Promise<LeasedKey[]> {
+    for (;;) {
+      const loose = (await this.#leases.tellRivals()).filter((key) => !this.#claims.has(key));
+      if (loose.length === 0) break;
+      checkDeadline(this.table.deadline);
+      await this.#each(await this.#read(loose), (one) => this.#count(one));
+    }
+    const claims = [...this.#claims.values()];
+    this.#claims = new Map();
+    return claims;
+  }
+
+  async #count({ key, head: stored, arrivals }: KeyWork): Promise<void> {
+    const { table } = this;
     let rest = arrivals;
-    let accepted = 0;
+    let publishes = arrivals.length === 0;
     try {
       if (stored instanceof UnreadableItem) throw stored;
       for (let head = stored, failures = 0; ; ) {
         const now = this.#runtime.now();
-        const old = await archiveOldTiles(table, key, head, now);
-        const draft = old && (await draftWrite(table, key, old, rest, now));
-        const publishes = arrivals.length === 0 || accepted + (draft?.accepted ?? 0) > 0;
-        const next = old && draft && (await this.#apply(key, old, draft, publishes ? arrivals : undefined));
-        if (!next || !(await table.replaceHead(key, old, next))) {
+        const archiveBefore = table.plan.archiveBefore(now);
+        const archived =
+          archiveBefore > head.archiveTried ? await archiveOldTiles(table, key, head, archiveBefore, now) : head;
+        const old = archived && hasManyIds(archived) ? await sealIds(table, key, archived) : archived;
+        const draft = old && (await draftWrite(table, key, old, rest));
+        const next = old && draft && (await nextHead(table, key, old, draft, now));
+        const claims = publishes || (draft?.accepted ?? 0) > 0;
+        const holder = next && claims ? this.#leases.rivalOf(key, old.lease) : undefined;
+        const rival = holder instanceof Promise ? await holder : holder;
+        if (next && claims) this.#schedule(key, next, arrivals, rival, draft.skipped.duplicates > 0);
+        if (!next || !(await table.replaceHead(key, old, next.head))) {
           head = await this.#reread(key, failures++);
           continue;
         }
-        for (const [arrival, rejection] of draft.refused) refused.set(arrival, rejection);
-        tally.addWrite(draft, next);
-        head = next;
-        accepted += draft.accepted;
+
+        if (rival) this.#leases.noteChange(rival, key);
+        for (const [arrival, rejection] of draft.refused) this.refused.set(arrival, rejection);
+        this.tally.addWrite(draft, next.totals);
+        head = next.head;
+        publishes = claims;
         rest = draft.rest;
         if (rest.length > 0) continue;
-        return { claim: head.lease?.id === this.#id ? { key, head, writer: this } : undefined, refused };
+        if (claims && this.#leases.isOwn(key, head.lease))
+          this.#claims.set(key, { key, totals: next.totals, writer: this });
+        return;
       }
     } catch (error) {
       if (!(error instanceof UnreadableItem)) throw error;
-      tally.unreadable.set(key, error.message);
       const detail = `The windows of the key ${key} cannot be read. ${error.message} Then replay this record.`;
-      for (const arrival of rest) refused.set(arrival, reject("unreadable-state", detail));
-      return { claim: undefined, refused };
+      for (const arrival of rest) this.refused.set(arrival, reject("unreadable-state", detail));
+      throw error;
     }
   }
 
-  /** Gives up a claim that has been published. If the key has changed since, it may give a new claim to publish. */
-  async release(claim: LeasedKey, release: Release): Promise<LeasedKey | undefined> {
-    try {
-      return await this.#release(claim, release);
-    } catch (error) {
-      if (!(error instanceof UnreadableItem)) throw error;
-      this.tally.unreadable.set(claim.key, error.message);
-      return undefined;
+  /** Gives a head that will be published its lease, and the time at which the sweep must publish it again. */
+  #schedule(key: string, next: NextHead, arrivals: readonly Arrival[], rival: Rival | undefined, redelivered: boolean) {
+    const { head, totals } = next;
+    const own = this.#leases.of(key);
+    // A partition goes to one handler at a time, so its earlier holder is dead, or soon will be.
+    const succeeds = (holder: Rival) =>
+      arrivals.some(({ batch, replayed }) => !replayed && holder.record.sources.includes(batch.source));
+    if (!rival || succeeds(rival)) head.lease = own;
+    // A handler that repeats a batch may be the stale one, whose transaction aborts after its release and is not retried.
+    if (redelivered) head.recheckAt = head.recheckAt < Infinity ? Math.max(head.recheckAt, own.until) : own.until;
+    const due = Math.min(nextChange(totals), head.recheckAt, this.#withheldUntil);
+    // Moving a key in the due index costs two writes, so an event leaves it where it is unless it must come sooner.
+    head.due = arrivals.length > 0 && head.due > head.asOf ? Math.min(head.due, due) : due;
+  }
+
+  async #retryLater({ key, head: stored }: KeyWork): Promise<void> {
+    if (stored instanceof UnreadableItem) throw stored;
+    const due = this.#runtime.now() + RETRY_REJECTED_MS;
+    for (let head = stored, failures = 0; head.due > due; head = await this.#reread(key, failures++)) {
+      if (await this.table.replaceHead(key, head, { ...head, version: nextVersion(head), due })) return;
     }
   }
 
-  async #release({ key, head }: LeasedKey, { last, retryAt }: Release): Promise<LeasedKey | undefined> {
-    const { table } = this;
-    const newest = head.tiles.reduce((latest, { start }) => Math.max(latest, start), ARCHIVE);
-    const keepAll = sizeOf(head.tiles) <= KEPT_TILE_BYTES;
-    const sealed = await table.seal(key, head, ({ start }) => keepAll || start === newest, KEPT_IDS);
-    const due = Math.min(nextChange(head.totals), head.recheckAt, retryAt);
-    if (await table.replaceHead(key, head, { ...sealed, version: nextVersion(head), lease: null, due })) return;
+  /** Works on many keys at once. An item that cannot be read holds up only its own key. */
+  async #each(work: readonly KeyWork[], task: (one: KeyWork) => Promise<void> | undefined): Promise<void> {
+    const attempt = (one: KeyWork) =>
+      task(one)?.catch((error) => {
+        if (!(error instanceof UnreadableItem)) throw error;
+        this.tally.unreadable.set(one.key, error.message);
+      });
+    await inParallel(work, attempt, this.table.concurrency);
+  }
 
-    for (let failures = 0; ; failures++) {
-      const current = await this.#reread(key, failures);
-      if (!last) return (await this.count(key, current, [])).claim;
-      const lease = current.lease?.id === this.#id ? null : current.lease;
-      const left = { ...current, version: nextVersion(current), lease, due: lease?.until ?? this.#runtime.now() };
-      if (await table.replaceHead(key, current, left)) return;
-    }
+  async #read(keys: readonly string[]): Promise<KeyWork[]> {
+    const heads = keys.length > 0 ? await this.table.heads(keys) : [];
+    return heads.map((head, index) => ({ key: keys[index] as string, head, arrivals: [] }));
   }
 
   async #reread(key: string, failures: number): Promise<Head> {
@@ -125,69 +186,5 @@ export class KeyWriter {
     checkDeadline(this.table.deadline);
     if (failures > 0) await backOff(failures);
     return this.table.head(key);
-  }
-
-  /** The head after a draft. It takes the lease for `claimant`'s events, if there are any to publish. */
-  async #apply(key: string, old: Head, draft: Draft, claimant: readonly Arrival[] | undefined): Promise<Head> {
-    const { table } = this;
-    const version = nextVersion(old);
-    const asOf = Math.max(this.#runtime.now(), old.asOf);
-    if (!table.plan.spec.tiled) {
-      const rows = draft.fresh.map((arrival, index) => {
-        const { event, eventId } = arrival;
-        const columns = eventId === undefined ? event.columns : { ...event.columns, [EVENT_ID_COLUMN]: eventId };
-        return { time: event.time, columns, version, index, id: identityOf(arrival) };
-      });
-      await table.putRows(key, [...new Map(rows.map((row) => [row.id, row])).values()]);
-    }
-    const before = await readTotals(table, key, old, asOf);
-    const totals = table.plan.features.map((feature, index) =>
-      addPieces(before[index] as Total, feature, draft.added, asOf),
-    );
-
-    const changed = new Set(draft.tiles.map(({ start }) => start));
-    const others = (head: Head) => head.tiles.filter(({ start }) => !changed.has(start));
-    const crowded =
-      old.receipts.length > 0 ||
-      old.seen.length >= MAX_NEW_IDS ||
-      sizeOf([...others(old), ...draft.tiles]) > MAX_TILE_BYTES;
-    const base = crowded ? await table.seal(key, old, ({ start }) => changed.has(start), KEPT_IDS) : old;
-    return {
-      ...base,
-      version,
-      asOf,
-      marks: draft.offsets.marks(),
-      receipts: draft.offsets.newReceipts,
-      receiptsUntil: draft.fresh.reduce(
-        (latest, { replayed, timestamp }) => (replayed ? Math.max(latest, timestamp) : latest),
-        old.receiptsUntil,
-      ),
-      tiles: [...others(base), ...draft.tiles],
-      totals,
-      seen: draft.seen.after(base.seen),
-      latestEvent: draft.fresh.reduce((latest, { event }) => Math.max(latest, event.time), old.latestEvent),
-      keepUntil: Math.max(old.keepUntil, table.plan.expiry(asOf + HOUR)),
-      backfills: table.lineage.backfillsFinished,
-      ...(claimant && this.#lease(old, claimant, draft.skipped.duplicates > 0)),
-    };
-  }
-
-  /** While a lease is held the key is due when that ends, so the sweep finishes what a dead holder began. */
-  #lease({ lease, recheckAt }: Head, arrivals: readonly Arrival[], redelivered: boolean): Partial<Head> {
-    const now = this.#runtime.now();
-    const sources = arrivals.filter(({ replayed }) => !replayed).map(({ batch }) => batch.source);
-    const rival = lease && lease.id !== this.#id && lease.until > now ? lease : undefined;
-    // A partition goes to one handler at a time, so its earlier holder is dead, or soon will be.
-    if (rival && !sources.includes(rival.source)) return {};
-    const until = now + Math.max(0, this.table.deadline - Date.now()) + LEASE_MARGIN_MS;
-    // A handler that repeats a batch may be the stale one, whose transaction aborts after its release and is not retried.
-    const recheckTimes = [recheckAt, rival?.until ?? Infinity, redelivered ? until : Infinity].filter(
-      (time) => time > now && time < Infinity,
-    );
-    return {
-      lease: lease?.id === this.#id ? lease : { id: this.#id, source: sources[0] ?? "", until },
-      recheckAt: recheckTimes.length > 0 ? Math.max(...recheckTimes) : Infinity,
-      due: until,
-    };
   }
 }

@@ -5,11 +5,12 @@ import type { WindowEvent } from "../events.ts";
 import { backOff } from "../in-parallel.ts";
 import type { Aggregation } from "../plan.ts";
 import { DAY, floorTo, HOUR } from "../spans.ts";
-import { decodeTile, encodeSeen } from "./format.ts";
+import { decodeTile } from "./format.ts";
 import { SORTS } from "./items.ts";
 import type { Backfill } from "./lineage.ts";
-import { ARCHIVE, type Head, type Layer, nextVersion } from "./model.ts";
+import { ARCHIVE, type Head, type Layer, MAX_ID_TIMES, NO_IDS, nextVersion } from "./model.ts";
 import { PageWriter } from "./pages.ts";
+import { putIds, readIds } from "./stored-ids.ts";
 import { checkDeadline, type WindowTable } from "./table.ts";
 import { livePart } from "./tiling.ts";
 
@@ -61,7 +62,7 @@ export async function writeLayer(
 
   const ids = tail.filter(({ id, time }) => id !== undefined && time >= until - plan.dedupeWithin);
   const digests = new Map(ids.map((event) => [event, digestOfId(event.id as string)]));
-  const sealedIds = await table.sealedIds(key, head, [...digests.values()], now());
+  const { sealed } = await readIds(table, key, head, [...digests.values()]);
   const ownIds = new Set(aggregations.map(({ id }) => id));
   let written: { for: string; pages: PageWriter } | undefined;
   for (let failures = 0; ; failures++) {
@@ -71,7 +72,7 @@ export async function writeLayer(
     if (overtaken) return { written: false, split: false, overflowed: new Set() };
 
     // An event that the stream has counted again on its own side of the cut must not count here as well.
-    const seen = new SeenIds(plan.dedupeWithin, now(), head.seen, sealedIds);
+    const seen = new SeenIds(plan.dedupeWithin, { recent: head.seen, sealed, maxTimes: MAX_ID_TIMES });
     const firstCut = Math.min(...cuts.values());
     const isRepeat = (event: HistoryEvent) => {
       const other = digests.has(event) ? seen.repeated(digests.get(event) as string, event.time) : undefined;
@@ -81,14 +82,8 @@ export async function writeLayer(
     const state = `${[...cuts.values()]} ${own.length}`;
     if (written?.for !== state) {
       written = { for: state, pages: await body.finishWith(own, written?.pages) };
-      const unseen = own.filter(
-        (event) => digests.has(event) && seen.repeated(digests.get(event) as string, event.time) === undefined,
-      );
-      for (const event of unseen) seen.add(digests.get(event) as string, event.time);
-      const items = seen
-        .after([])
-        .map((one) => ({ sort: SORTS.seen(one.id), version: 1, value: encodeSeen(one), expiresAt: one.keepUntil }));
-      await table.putAll(key, items);
+      for (const event of own) if (digests.has(event)) seen.enter(digests.get(event) as string, event.time);
+      await putIds(table, key, seen.after(NO_IDS));
     }
     const { pages } = written;
     const split = firstCut < until;
@@ -108,11 +103,10 @@ export async function writeLayer(
       asOf,
       layers: [...others.filter((old) => old.cuts.length > 0), layer],
       totals: [],
-      // A lease's holder finds the head changed, and publishes it again.
-      due: head.lease && head.lease.until > asOf ? head.lease.until : Math.min(head.due, now()),
-      keepUntil: Math.max(head.keepUntil, plan.expiry(asOf + HOUR)),
+      due: Math.min(head.due, now()),
+      keepUntil: Math.max(head.keepUntil, plan.headExpiry(asOf)),
       latestEvent: Math.max(head.latestEvent, pages.latest),
-      seenSealedUntil: Math.max(head.seenSealedUntil, ids.length > 0 ? asOf + plan.dedupeWithin + HOUR : -Infinity),
+      latestSealedId: Math.max(head.latestSealedId, ids.at(-1)?.time ?? -Infinity),
     };
     if (await table.replaceHead(key, head, next)) {
       await retire(
@@ -145,7 +139,7 @@ export async function writeLayer(
 async function cutsOf(table: WindowTable, key: string, head: Head, { aggregations, until }: LayerOptions) {
   const { plan } = table;
   const recent = plan.spec.tiled ? await table.tilesBetween(key, head, floorTo(until, DAY), until - 1) : [];
-  const archive = until < head.archivedBefore ? (await table.tiles(key, head, [ARCHIVE])).get(ARCHIVE) : undefined;
+  const archive = until < head.archivedBefore ? await table.archive(key, head) : undefined;
   const tiles = [...recent, ...(archive ? [archive] : [])].map((tile) => decodeTile(tile, plan.hop));
   const cutOf = table.cutOf(head);
   return new Map(

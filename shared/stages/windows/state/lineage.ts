@@ -119,10 +119,11 @@ export function withBatch(before: Lineage, plan: WindowPlan, batches: readonly P
   }
 
   let stream = before.stream ?? { startedAt: now, partitions: [] };
-  for (const { source, firstOffset, timestamps } of batches) {
+  for (const batch of batches) {
+    const { source, firstOffset } = batch;
     if (stream.partitions.includes(source)) continue;
     stream = { ...stream, partitions: [...stream.partitions, source] };
-    const first = timestamps.get(firstOffset) ?? now;
+    const first = batch.timestampAt(firstOffset) ?? now;
     // Kafka counts from 0, and NATS from 1.
     const skipped = firstOffset > 1;
     const from = Math.min(first, stream.startedAt);

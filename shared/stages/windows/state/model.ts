@@ -16,7 +16,7 @@ export interface Tile {
   readonly start: number;
   readonly end: number;
   /** By aggregation id. It keeps those that the job no longer has, in case the job is rolled forward again. */
-  readonly parts: ReadonlyMap<string, Part>;
+  readonly parts: Map<string, Part>;
   /** The latest expiry that the bounded windows of any of its writers gave it. */
   readonly keepUntil: number;
   /** Whether a writer had an all-time window, so that the tile must stay until it is in the archive. */
@@ -72,22 +72,53 @@ export interface Total {
   readonly upcoming: number;
 }
 
-/** The sole right to publish a key. Its holder's sink writes nothing after `until`. */
+/** A total as a head keeps it. A large one is the merge of its base, which has an item of its own, and then `ir`. */
+export interface KeptTotal extends Total {
+  /** Which of the total's two items holds the base, and the checksum that the item must have. */
+  readonly base: { readonly side: number; readonly checksum: number } | undefined;
+}
+
+/** Names the writer that last took the sole right to publish a key. Its record says whether it still has that right. */
 export interface Lease {
-  readonly id: string;
-  /** The source partition whose redelivery may take it over. */
-  readonly source: string;
+  /** Names the record. An instance uses a slot for one batch after another, and `number` counts those batches. */
+  readonly slot: string;
+  readonly number: number;
+  /** The holder's sink writes nothing after this. */
   readonly until: number;
 }
 
-/** An event id that `dedupe` remembers. */
-export interface SeenId {
-  /** A digest of the id. */
-  readonly id: string;
-  /** The times of the events with this id that were counted, in whole milliseconds. */
-  readonly times: readonly number[];
-  readonly keepUntil: number;
+/** A slot whose last lease has been released, and its record's version. */
+export interface FreeSlot {
+  readonly slot: string;
+  readonly number: number;
+  readonly version: number;
 }
+
+/** The item of a slot, which covers many keys. */
+export interface LeaseRecord {
+  readonly version: number;
+  readonly number: number;
+  readonly until: number;
+  /** The source partitions whose redelivery may take keys over. */
+  readonly sources: readonly string[];
+  /** The keys that the holder has yet to publish. */
+  readonly keys: readonly string[];
+  /** The places among them of those that other writers have changed meanwhile. */
+  readonly changed: readonly number[];
+}
+
+/** Event ids that `dedupe` has counted, with an entry for each time. The entries of one id are together, oldest first. */
+export interface PackedIds {
+  /** The ids' digests, one after another. */
+  readonly digests: string;
+  /** In whole milliseconds. */
+  readonly times: readonly number[];
+}
+
+export const NO_IDS: PackedIds = { digests: "", times: [] };
+
+/** A stored id that keeps being used again has only its newest times, so that it does not grow without limit. */
+export const MAX_ID_TIMES = 8;
 
 /** What one backfill stored for a key. Its tiles are in items of their own, and never change. */
 export interface Layer {
@@ -116,9 +147,9 @@ export interface Head {
   readonly tiles: readonly EncodedTile[];
   /** No tile that starts after this has an item. */
   readonly newestSealed: number;
-  readonly totals: readonly Total[];
+  readonly totals: readonly KeptTotal[];
   readonly lease: Lease | null;
-  /** Until then a stale handler might write an old value or lose a new one, so the key is published again then. */
+  /** Until then a stale handler might lose a new value, so the key is published again then. */
   readonly recheckAt: number;
   /** When the sweep must next publish the key. */
   readonly due: number;
@@ -130,9 +161,9 @@ export interface Head {
   readonly archivedBefore: number;
   /** When `archivedBefore` was last to be moved. An archive that would overflow is tried again only a day later. */
   readonly archiveTried: number;
-  /** The most recent ids. The others have items of their own, of which none is needed after `seenSealedUntil`. */
-  readonly seen: readonly SeenId[];
-  readonly seenSealedUntil: number;
+  /** The most recent ids. The others have items of their own, and no time in those is after `latestSealedId`. */
+  readonly seen: PackedIds;
+  readonly latestSealedId: number;
   readonly layers: readonly Layer[];
   /** How many backfills of the key set had finished when `totals` were worked out. */
   readonly backfills: number;
@@ -154,8 +185,8 @@ export const NEW_HEAD: Head = {
   latestEvent: -Infinity,
   archivedBefore: -Infinity,
   archiveTried: -Infinity,
-  seen: [],
-  seenSealedUntil: -Infinity,
+  seen: NO_IDS,
+  latestSealedId: -Infinity,
   layers: [],
   backfills: 0,
 };

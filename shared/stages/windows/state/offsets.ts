@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Reason, Rejected } from "../../../core/result.ts";
 import type { WindowEvent } from "../events.ts";
 import { ID_BYTES } from "../plan.ts";
@@ -8,15 +8,39 @@ import type { Mark, Position, Refusal } from "./model.ts";
 const MAX_REFUSALS = 10_000;
 
 /** What one batch holds of one source partition. */
-export interface PartitionBatch {
+export class PartitionBatch {
   /** `topic/partition`, and its digest, which is what a head keeps. */
   readonly name: string;
   readonly source: string;
   readonly firstOffset: number;
-  /** Its records' timestamps by offset, and the least and greatest of them. */
-  readonly timestamps: ReadonlyMap<number, number>;
-  readonly earliest: number;
-  readonly latest: number;
+  /** It is the first, except in a replay. */
+  leastOffset = Infinity;
+  /** The least and the greatest of its records' timestamps. */
+  earliest = Infinity;
+  latest = -Infinity;
+  readonly #offsets: number[] = [];
+  readonly #timestamps: number[] = [];
+  #byOffset: Map<number, number | undefined> | undefined;
+
+  constructor(name: string, firstOffset: number) {
+    this.name = name;
+    this.source = digest(name, 2 * ID_BYTES);
+    this.firstOffset = firstOffset;
+  }
+
+  add(offset: number, timestamp: number): void {
+    this.#offsets.push(offset);
+    this.#timestamps.push(timestamp);
+    this.leastOffset = Math.min(this.leastOffset, offset);
+    this.earliest = Math.min(this.earliest, timestamp);
+    this.latest = Math.max(this.latest, timestamp);
+  }
+
+  /** Call it once every record has been added. */
+  timestampAt(offset: number): number | undefined {
+    this.#byOffset ??= new Map(this.#offsets.map((one, index) => [one, this.#timestamps[index]]));
+    return this.#byOffset.get(offset);
+  }
 }
 
 /** An event, and where it came from. */
@@ -37,9 +61,7 @@ export interface Arrival extends Position {
   readonly refusal: Rejected | undefined;
 }
 
-const digest = (text: string, length: number) => createHash("sha256").update(text).digest("hex").slice(0, length);
-
-export const sourceOf = (name: string) => digest(name, 2 * ID_BYTES);
+const digest = (text: string, length: number) => hash("sha256", text).slice(0, length);
 
 export function identityOf({ batch, offset, row, timestamp }: Arrival): string {
   return digest(`${batch.name}/${offset}/${row}/${timestamp}`, 20);
@@ -52,41 +74,47 @@ const nameOf = ({ offset, row }: Position) => `${offset}/${row}`;
 const covers = (run: Position & { readonly first: number }, position: Position) =>
   position.offset >= run.first && isBehind(position, run);
 
-/** Whether these rows of one batch show that the mark is of another topic, which has since been recreated. */
-function contradicts(arrivals: readonly Arrival[], mark: Mark): boolean {
-  const batch = arrivals[0]?.batch;
-  if (!batch) return false;
-  const timestamp = batch.timestamps.get(mark.offset);
+/** Whether a key's rows show that the mark is of another topic than `batch`, since the topic has been recreated. */
+function contradicts(batch: PartitionBatch, arrivals: readonly Arrival[], mark: Mark): boolean {
+  if (batch.leastOffset > mark.offset) return false;
+  const timestamp = batch.timestampAt(mark.offset);
   if (timestamp !== undefined) return timestamp !== mark.timestamp;
   // One record that is older than the rest is common, so it takes a whole batch of them.
   const older = batch.latest < mark.earliest;
-  return arrivals.some((arrival) => covers(mark, arrival) && (older || arrival.timestamp > mark.latest));
+  return arrivals.some(
+    (one) => one.batch === batch && !one.replayed && covers(mark, one) && (older || one.timestamp > mark.latest),
+  );
 }
 
+/** A mark that can be changed. Most have no refusals, and then no map. */
 type Run = { -readonly [Field in Exclude<keyof Mark, "refused">]: Mark[Field] } & {
-  readonly refused: Map<string, Refusal>;
+  refused: Map<string, Refusal> | undefined;
 };
+
+const NO_REFUSALS: readonly Refusal[] = [];
 
 /** Which source rows one key has counted or refused, for one write. A row keeps its outcome when it is delivered again. */
 export class OffsetTracker {
   /** The sources whose offsets have started again. */
   readonly restarted: string[] = [];
   readonly newReceipts: string[] = [];
-  /** Each source's runs, in order of offset. */
-  readonly #runs = new Map<string, Run[]>();
-  readonly #receipts: Set<string>;
+  /** The runs of one source are in order of offset. */
+  readonly #runs: Run[] = [];
+  #receipts: Set<string> | undefined;
 
-  constructor(marks: readonly Mark[], receipts: ReadonlySet<string>, arrivals: readonly Arrival[]) {
-    this.#receipts = new Set(receipts);
+  constructor(marks: readonly Mark[], receipts: readonly string[], arrivals: readonly Arrival[]) {
+    if (receipts.length > 0) this.#receipts = new Set(receipts);
     for (const mark of marks) {
-      const ours = arrivals.filter(({ batch, replayed }) => batch.source === mark.source && !replayed);
-      if (contradicts(ours, mark)) {
-        this.restarted.push(ours[0]?.batch.name ?? mark.source);
+      const { source, offset, row, timestamp, first, earliest, latest } = mark;
+      const batch = arrivals.find((one) => one.batch.source === source && !one.replayed)?.batch;
+      if (batch && contradicts(batch, arrivals, mark)) {
+        this.restarted.push(batch.name);
         continue;
       }
       // What lies before a batch has been committed, with its dead letters.
-      const open = mark.refused.filter((refusal) => refusal.offset >= (ours[0]?.batch.firstOffset ?? 0));
-      this.#runsOf(mark.source).push({ ...mark, refused: new Map(open.map((one) => [nameOf(one), one])) });
+      const open = mark.refused.filter((refusal) => refusal.offset >= (batch?.firstOffset ?? 0));
+      const refused = open.length > 0 ? new Map(open.map((one) => [nameOf(one), one])) : undefined;
+      this.#runs.push({ source, offset, row, timestamp, first, earliest, latest, refused });
     }
   }
 
@@ -95,6 +123,7 @@ export class OffsetTracker {
     if (arrival.counted) return "counted";
     if (arrival.replayed) {
       const id = identityOf(arrival);
+      this.#receipts ??= new Set();
       if (this.#receipts.has(id)) return "counted";
       this.#receipts.add(id);
       this.newReceipts.push(id);
@@ -102,11 +131,11 @@ export class OffsetTracker {
     }
     const run = this.#runAt(arrival);
     if (run && covers(run, arrival)) {
-      const reason = run.refused.get(nameOf(arrival))?.reason ?? "counted";
+      const reason = run.refused?.get(nameOf(arrival))?.reason ?? "counted";
       if (reason !== "pending") return reason;
-      run.refused.delete(nameOf(arrival));
+      run.refused?.delete(nameOf(arrival));
     } else this.#extend(run, arrival);
-    return this.#receipts.size > 0 && this.#receipts.has(identityOf(arrival)) ? "counted" : "new";
+    return this.#receipts?.has(identityOf(arrival)) ? "counted" : "new";
   }
 
   /** Corrects the entry of a new row. */
@@ -114,35 +143,43 @@ export class OffsetTracker {
     const { offset, row } = arrival;
     if (arrival.replayed) {
       const id = identityOf(arrival);
-      this.#receipts.delete(id);
+      this.#receipts?.delete(id);
       this.newReceipts.splice(this.newReceipts.lastIndexOf(id), 1);
-    } else this.#runAt(arrival)?.refused.set(nameOf(arrival), { offset, row, reason });
+      return;
+    }
+    const run = this.#runAt(arrival) as Run;
+    run.refused ??= new Map();
+    run.refused.set(nameOf(arrival), { offset, row, reason });
   }
 
   marks(): Mark[] {
     let room = MAX_REFUSALS;
-    return [...this.#runs.values()].flat().map((run) => {
-      const newestFirst = [...run.refused.values()].reverse();
-      return { ...run, refused: newestFirst.filter(({ reason }) => reason === "pending" || room-- > 0).reverse() };
+    return this.#runs.map(({ source, offset, row, timestamp, first, earliest, latest, refused: all }) => {
+      const newestFirst = all && [...all.values()].reverse();
+      const refused = newestFirst?.filter(({ reason }) => reason === "pending" || room-- > 0).reverse() ?? NO_REFUSALS;
+      return { source, offset, row, timestamp, first, earliest, latest, refused };
     });
-  }
-
-  #runsOf(source: string): Run[] {
-    const runs = this.#runs.get(source) ?? [];
-    this.#runs.set(source, runs);
-    return runs;
   }
 
   /** The run that holds the row, or that the row follows. */
   #runAt({ batch, offset }: Arrival): Run | undefined {
-    return this.#runs.get(batch.source)?.findLast(({ first }) => first <= offset);
+    for (let index = this.#runs.length - 1; index >= 0; index--) {
+      const run = this.#runs[index] as Run;
+      if (run.first <= offset && run.source === batch.source) return run;
+    }
+    return undefined;
   }
 
   #extend(run: Run | undefined, { batch, offset, row, timestamp }: Arrival): void {
-    const earliest = Math.min(batch.earliest, run?.earliest ?? Infinity);
-    const latest = Math.max(batch.latest, run?.latest ?? -Infinity);
-    const end = { offset, row, timestamp, earliest, latest };
-    if (run) Object.assign(run, end);
-    else this.#runsOf(batch.source).unshift({ source: batch.source, first: offset, refused: new Map(), ...end });
+    const { source, earliest, latest } = batch;
+    if (!run) {
+      this.#runs.unshift({ source, offset, row, timestamp, first: offset, earliest, latest, refused: undefined });
+      return;
+    }
+    run.offset = offset;
+    run.row = row;
+    run.timestamp = timestamp;
+    run.earliest = Math.min(earliest, run.earliest);
+    run.latest = Math.max(latest, run.latest);
   }
 }

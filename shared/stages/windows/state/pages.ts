@@ -5,7 +5,7 @@ import { encodePage } from "./format.ts";
 import { SORTS } from "./items.ts";
 import { ARCHIVE, type Tile } from "./model.ts";
 import type { WindowTable } from "./table.ts";
-import { fitTile, mergeTiles, sizeOf, type TimedIrs, tileOfEvents } from "./tiling.ts";
+import { fitTile, growTile, partsOfEvents, sizeOf, type TimedIrs } from "./tiling.ts";
 
 /** A window that slides reads its pages again, so they are small. */
 const PAGE_BYTES = 16 * 1024;
@@ -108,8 +108,10 @@ export class PageWriter {
     of: ReadonlySet<Aggregation>,
   ): Tile {
     const counts = (aggregation: Aggregation, time: number) => of.has(aggregation) && this.#counts(aggregation, time);
-    const tile = tileOfEvents(this.#table.plan, { start, end }, events, counts);
-    return old ? mergeTiles(old, [tile], [...of], NO_CUT) : tile;
+    const { plan } = this.#table;
+    // The archive is shared with the writers that `finishWith` makes.
+    const copy = old && { ...old, parts: new Map(old.parts) };
+    return growTile(plan, copy, { start, end }, partsOfEvents(plan, events, counts), NO_CUT);
   }
 
   #mergeTile(): void {

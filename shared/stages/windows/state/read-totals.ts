@@ -3,9 +3,10 @@ import { SeenIds } from "../dedupe.ts";
 import { liftRow, withoutNonFinite } from "../events.ts";
 import type { Aggregation, Feature } from "../plan.ts";
 import { DAY, floorTo, windowStart } from "../spans.ts";
-import { advanceTotals, type Piece } from "../totals.ts";
+import { advanceTotals, hasSlid, type Piece } from "../totals.ts";
 import { decodePage, decodeRow, decodeTile } from "./format.ts";
 import { SORTS } from "./items.ts";
+import { joinTotals } from "./kept-totals.ts";
 import { ARCHIVE, type Head, type Layer, type StoredRow, type Total } from "./model.ts";
 import type { WindowTable } from "./table.ts";
 import { livePart, pieceOf } from "./tiling.ts";
@@ -13,21 +14,25 @@ import { livePart, pieceOf } from "./tiling.ts";
 /** The column of an untiled job's stored row that holds the digest of its `dedupe` id. */
 export const EVENT_ID_COLUMN = "\0id";
 
-/** Each feature's total at `time`. A reader that has no use for what is upcoming gives `until`, and reads less. */
+/** Each feature's total at `time`, at once if the head has them. A reader that has no use for what is upcoming gives `until`, and reads less. */
 export function readTotals(
   table: WindowTable,
   key: string,
   head: Head,
   time: number,
   until = Infinity,
-): Promise<Total[]> {
+): readonly Total[] | Promise<readonly Total[]> {
   const { plan, lineage } = table;
   // A reader's clock is often just behind the last writer's, and then the same tiles are in most windows.
   const sameTile = Math.ceil(time / plan.hop) === Math.ceil(head.asOf / plan.hop);
-  const holds = ({ window }: Total) =>
-    time >= head.asOf || (sameTile && windowStart(window, time) === windowStart(window, head.asOf));
-  const cached = plan.spec.tiled && head.backfills === lineage.backfillsFinished ? head.totals.filter(holds) : [];
-  return advanceTotals(plan, cached, time, (from) => readPieces(table, key, head, from, until));
+  const holds = (total: Total) =>
+    !hasSlid(total, time) &&
+    (time >= head.asOf || (sameTile && windowStart(total.window, time) === windowStart(total.window, head.asOf)));
+  const current = plan.spec.tiled && head.backfills === lineage.backfillsFinished ? head.totals : [];
+  const kept = current.every(holds) ? current : current.filter(holds);
+  const advance = (known: readonly Total[]) =>
+    advanceTotals(plan, known, time, (from) => readPieces(table, key, head, from, until));
+  return kept.some(({ base }) => base) ? joinTotals(table, key, kept).then(advance) : advance(kept);
 }
 
 /** The features whose totals at `time` include events from `time` on, because a tile cannot be split. */
@@ -105,12 +110,9 @@ async function rowPieces(table: WindowTable, key: string, head: Head, from: numb
 
 /** Rows are written before their head, so a handler that then failed may have left a row that another has repeated. */
 function firstOfEachId(within: number): (row: StoredRow) => boolean {
-  const seen = new SeenIds(within, 0, [], []);
+  const seen = new SeenIds(within);
   return ({ time, columns }) => {
     const id = columns[EVENT_ID_COLUMN];
-    if (typeof id !== "string" || within === 0) return true;
-    if (seen.repeated(id, time) !== undefined) return false;
-    seen.add(id, time);
-    return true;
+    return typeof id !== "string" || within === 0 || seen.enter(id, time) === "new";
   };
 }

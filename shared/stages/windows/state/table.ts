@@ -3,11 +3,11 @@ import { backOff, inParallel } from "../in-parallel.ts";
 import type { Aggregation, Feature, WindowPlan } from "../plan.ts";
 import { HOUR } from "../spans.ts";
 import type { NewItem, StoredItem, WindowStore } from "../stores/store.ts";
-import { decodeHead, decodeSeen, decodeTile, encodeRow, encodeSeen, UnreadableItem } from "./format.ts";
+import { decodeTile, encodeRow, UnreadableItem } from "./format.ts";
+import { decodeHead, encodeHead } from "./head-format.ts";
 import { lineageId, orNever, prefixOf, SORTS, shardOf } from "./items.ts";
 import { bindPlan, decodeLineage, encodeLineage, type Lineage, NEW_LINEAGE } from "./lineage.ts";
-import { ARCHIVE, type EncodedTile, type Head, type Layer, NEW_HEAD, type SeenId, type StoredRow } from "./model.ts";
-import { packHead } from "./pack-head.ts";
+import { ARCHIVE, type EncodedTile, type FreeSlot, type Head, type Layer, NEW_HEAD, type StoredRow } from "./model.ts";
 import type { CutOf } from "./tiling.ts";
 
 /** Sealing runs for many keys at once. */
@@ -19,6 +19,8 @@ export interface TableOptions {
   readonly plan: WindowPlan;
   readonly keyNames: readonly string[];
   readonly deadline: number;
+  /** The slots whose leases this instance has released. Tables of one key set share the list. */
+  readonly freeSlots?: FreeSlot[];
 }
 
 /** Changes the lineage. It is given the bound plan, and runs again if another writer gets there first. */
@@ -90,33 +92,47 @@ export class WindowTable {
   readonly concurrency: number | undefined;
   /** The features whose totals were too large for a head that was written. */
   readonly outgrown = new Set<Feature>();
-  readonly #store: WindowStore;
-  readonly #prefix: string;
+  readonly freeSlots: FreeSlot[];
+  readonly store: WindowStore;
+  readonly job: string;
+  readonly prefix: string;
+  /** The cuts of a key that no backfill has written. */
+  readonly #commonCuts: CutOf;
 
-  constructor({ store, job, plan, deadline }: TableOptions, lineage: Lineage) {
+  constructor({ store, job, plan, deadline, freeSlots = [] }: TableOptions, lineage: Lineage) {
     this.plan = plan;
     this.lineage = lineage;
     this.deadline = deadline;
     this.concurrency = store.concurrency;
-    this.#store = store;
-    this.#prefix = prefixOf(job, plan);
+    this.freeSlots = freeSlots;
+    this.store = store;
+    this.job = job;
+    this.prefix = prefixOf(job, plan);
+    this.#commonCuts = this.#cutsOf(NEW_HEAD);
   }
 
   async head(key: string): Promise<Head> {
-    const [item] = await this.#get(key, [SORTS.head]);
+    const [item] = await this.get(key, [SORTS.head]);
     return item ? decodeHead(item.value, item.version) : NEW_HEAD;
+  }
+
+  async heads(keys: readonly string[]): Promise<StoredHead[]> {
+    const ids = keys.map((key) => ({ key: this.prefix + key, sort: SORTS.head }));
+    return (await this.store.get(ids, this.deadline)).map(headOf);
   }
 
   /** Writes `head` if the stored one is still `old`. A head that is due never expires, however late the sweep is. */
   replaceHead(key: string, old: Head, head: Head): Promise<boolean> {
-    const fate =
-      head.due < Infinity
-        ? { due: { shard: shardOf(this.#prefix, key), at: Math.ceil(head.due) } }
-        : { expiresAt: orNever(Math.max(head.keepUntil, this.plan.expiry(head.asOf + HOUR))) };
-    const { value, outgrown } = packHead(this.plan, head);
-    for (const feature of outgrown) this.outgrown.add(feature);
-    const item = { key: this.#prefix + key, sort: SORTS.head, value, version: head.version, ...fate };
-    return this.#store.put(item, old.version, this.deadline);
+    const isDue = head.due < Infinity;
+    const item = {
+      key: this.prefix + key,
+      sort: SORTS.head,
+      version: head.version,
+      value: encodeHead(head),
+      expiresAt: isDue ? undefined : orNever(Math.max(head.keepUntil, this.plan.headExpiry(head.asOf))),
+      due: isDue ? { shard: shardOf(this.prefix, key), at: Math.ceil(head.due) } : undefined,
+    };
+    return this.store.put(item, old.version, this.deadline);
   }
 
   /** The layer that holds an aggregation's history for a key. A finished backfill that left the key none means none. */
@@ -126,6 +142,10 @@ export class WindowTable {
   }
 
   cutOf(head: Head): CutOf {
+    return head.layers.length === 0 ? this.#commonCuts : this.#cutsOf(head);
+  }
+
+  #cutsOf(head: Head): CutOf {
     const cuts = this.plan.aggregations.map((aggregation) => {
       const { id } = aggregation;
       const own = this.layerOf(head, aggregation)?.cuts.find((cut) => cut.id === id);
@@ -134,12 +154,20 @@ export class WindowTable {
     return ({ index }) => cuts[index] as number;
   }
 
-  /** The tiles with these starts that exist. */
-  async tiles(key: string, head: Head, starts: Iterable<number>): Promise<Map<number, EncodedTile>> {
-    const tiles = new Map(head.tiles.map((tile) => [tile.start, tile]));
-    const sealed = [...starts].filter((start) => !tiles.has(start) && start <= head.newestSealed);
-    for (const item of await this.#get(key, sealed.map(SORTS.tile))) tiles.set(tileOf(item).start, tileOf(item));
-    return tiles;
+  /** The head's tiles, and those with these starts that have left it. It reads nothing if none can have. */
+  tiles(key: string, head: Head, starts: readonly number[]): readonly EncodedTile[] | Promise<EncodedTile[]> {
+    const sealed: string[] = [];
+    for (const start of starts) {
+      if (start <= head.newestSealed && !head.tiles.some((tile) => tile.start === start))
+        sealed.push(SORTS.tile(start));
+    }
+    return sealed.length === 0
+      ? head.tiles
+      : this.get(key, sealed).then((items) => [...head.tiles, ...items.map(tileOf)]);
+  }
+
+  async archive(key: string, head: Head): Promise<EncodedTile | undefined> {
+    return (await this.tiles(key, head, [ARCHIVE])).find(({ start }) => start === ARCHIVE);
   }
 
   /** The newest copy of each tile that starts from `from` to `to`. The archive is among them if `from` is -Infinity. */
@@ -156,59 +184,46 @@ export class WindowTable {
   }
 
   range(key: string, from: string, to: string): Promise<StoredItem[]> {
-    return this.#store.range(this.#prefix + key, from, to, this.deadline);
+    return this.store.range(this.prefix + key, from, to, this.deadline);
   }
 
   /** Writes items of a key with no condition. */
   async putAll(key: string, items: readonly Omit<NewItem, "key">[]): Promise<void> {
     if (items.length === 0) return;
-    await this.#store.putAll(
-      items.map((item) => ({ ...item, key: this.#prefix + key })),
+    await this.store.putAll(
+      items.map((item) => ({ ...item, key: this.prefix + key })),
       this.deadline,
     );
   }
 
   /** Those of these rows that the key has counted in a replay. */
-  async receipts(key: string, head: Head, ids: readonly string[]): Promise<Set<string>> {
-    const items = await this.#get(key, [...new Set(ids)].map(SORTS.receipt));
-    return new Set([...head.receipts, ...items.map(({ sort }) => sort.slice(1))]);
+  async receipts(key: string, head: Head, ids: readonly string[]): Promise<string[]> {
+    const items = await this.get(key, [...new Set(ids)].map(SORTS.receipt));
+    return [...head.receipts, ...items.map(({ sort }) => sort.slice(1))];
   }
 
-  /** Those of these event ids that have left the head, and are still remembered at `now`. */
-  async sealedIds(key: string, head: Head, ids: readonly string[], now: number): Promise<SeenId[]> {
-    if (head.seenSealedUntil <= now) return [];
-    const items = await this.#get(key, [...new Set(ids)].map(SORTS.seen));
-    return items.map(({ value }) => decodeSeen(value)).filter(({ keepUntil }) => keepUntil > now);
+  /** Writes the bases of totals that were worked out from `old`, unless newer ones are stored. */
+  async putBases(key: string, old: Head, bases: readonly { sort: string; value: Uint8Array }[]): Promise<void> {
+    const version = Math.max(1, old.version);
+    const common = { key: this.prefix + key, version, expiresAt: this.plan.boundedExpiry(old.asOf), unlisted: true };
+    await inParallel(bases, (base) => this.store.put({ ...common, ...base }, version, this.deadline), SEALS_AT_ONCE);
   }
 
   /**
-   * Copies the head's receipts, the tiles that it need not keep, and its event ids if it has more than `maxIds`, to
-   * items of their own, and gives the head without them. The head must be one that was stored: then a copy is true
-   * whether or not the head's next write succeeds.
+   * Copies the head's receipts, and the tiles that it need not keep, to items of their own, and gives the head without
+   * them. The head must be one that was stored: then a copy is true whether or not the head's next write succeeds.
    */
-  async seal(key: string, head: Head, keep: (tile: EncodedTile) => boolean, maxIds: number): Promise<Head> {
+  async seal(key: string, head: Head, keep: (tile: EncodedTile) => boolean): Promise<Head> {
     const { version } = head;
     const leaving = head.tiles.filter((tile) => !keep(tile) && this.#expiryOf(head, tile) > head.asOf);
     await this.putTiles(key, head, leaving);
     const receipt = { version, value: Uint8Array.of(1), expiresAt: orNever(this.plan.expiry(head.asOf + HOUR)) };
-    const ids = head.seen.length > maxIds ? head.seen : [];
-    await this.putAll(key, [
-      ...head.receipts.map((id) => ({ ...receipt, sort: SORTS.receipt(id) })),
-      ...ids.map((seen) => ({
-        sort: SORTS.seen(seen.id),
-        version,
-        value: encodeSeen(seen),
-        expiresAt: seen.keepUntil,
-      })),
-    ]);
-    return {
-      ...head,
-      tiles: head.tiles.filter(keep),
-      receipts: [],
-      newestSealed: leaving.reduce((newest, { start }) => Math.max(newest, start), head.newestSealed),
-      seen: ids.length > 0 ? [] : head.seen,
-      seenSealedUntil: ids.reduce((latest, { keepUntil }) => Math.max(latest, keepUntil), head.seenSealedUntil),
-    };
+    await this.putAll(
+      key,
+      head.receipts.map((id) => ({ ...receipt, sort: SORTS.receipt(id) })),
+    );
+    const newestSealed = leaving.reduce((newest, { start }) => Math.max(newest, start), head.newestSealed);
+    return { ...head, tiles: head.tiles.filter(keep), receipts: [], newestSealed };
   }
 
   /** Writes tiles as items, unless newer copies are stored. */
@@ -217,8 +232,8 @@ export class WindowTable {
       const { start, version, value } = tile;
       // A reader that has an older head may be about to read it.
       const expiresAt = orNever(Math.max(this.#expiryOf(head, tile), head.asOf + HOUR));
-      const item = { key: this.#prefix + key, sort: SORTS.tile(start), version, value, expiresAt };
-      return this.#store.put(item, version, this.deadline);
+      const item = { key: this.prefix + key, sort: SORTS.tile(start), version, value, expiresAt };
+      return this.store.put(item, version, this.deadline);
     };
     await inParallel(tiles, write, SEALS_AT_ONCE);
   }
@@ -239,9 +254,11 @@ export class WindowTable {
     return start === ARCHIVE || awaitsArchive ? Infinity : Math.max(keepUntil, this.plan.boundedExpiry(start));
   }
 
-  async #get(key: string, sorts: readonly string[]): Promise<StoredItem[]> {
+  /** Those of a key's items with these sorts that exist. */
+  async get(key: string, sorts: readonly string[]): Promise<StoredItem[]> {
     if (sorts.length === 0) return [];
-    const ids = sorts.map((sort) => ({ key: this.#prefix + key, sort }));
-    return (await this.#store.get(ids, this.deadline)).filter((item) => item !== undefined);
+    const itemKey = this.prefix + key;
+    const ids = sorts.map((sort) => ({ key: itemKey, sort }));
+    return (await this.store.get(ids, this.deadline)).filter((item) => item !== undefined);
   }
 }

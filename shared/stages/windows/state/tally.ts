@@ -3,7 +3,7 @@ import { OVERFLOWED } from "../operations/compose.ts";
 import type { Feature } from "../plan.ts";
 import { WINDOW_METRICS } from "../settings.ts";
 import type { Draft } from "./draft.ts";
-import type { Head } from "./model.ts";
+import type { Total } from "./model.ts";
 import type { WindowTable } from "./table.ts";
 import { howToShrink } from "./tiling.ts";
 
@@ -21,15 +21,16 @@ export class Tally {
     this.#table = table;
   }
 
-  addWrite({ offsets, skipped, fresh }: Draft, { totals }: Head): void {
+  addWrite({ offsets, skipped, fresh }: Draft, totals: readonly Total[]): void {
     const counts = this.#counts;
     for (const source of offsets.restarted) this.#restarted.add(source);
     counts.duplicates += skipped.duplicates;
     counts.repeats += skipped.repeats;
     counts.beforeHistory += skipped.beforeHistory;
     for (const { event } of fresh) counts.nonFinite += event.nonFinite;
-    for (const feature of this.#table.plan.features.filter((_, index) => totals[index]?.ir === OVERFLOWED)) {
-      this.#overflowed.add(feature);
+    for (let index = 0; index < totals.length; index++) {
+      if (totals[index]?.ir !== OVERFLOWED) continue;
+      this.#overflowed.add(this.#table.plan.features[index] as Feature);
       counts.overflows++;
     }
   }

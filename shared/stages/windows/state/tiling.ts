@@ -1,9 +1,10 @@
 import { show } from "../../../base/values.ts";
+import type { Cell } from "../cell.ts";
 import type { WindowEvent } from "../events.ts";
 import { OVERFLOWED } from "../operations/compose.ts";
 import type { Aggregation, WindowPlan } from "../plan.ts";
 import type { Piece } from "../totals.ts";
-import { encodeTile, sizeOfIr } from "./format.ts";
+import { encodeIr, encodeTile } from "./format.ts";
 import { ARCHIVE, type Part, type Tile } from "./model.ts";
 
 /** DynamoDB's 400 KB, less room for the rest of a head. */
@@ -24,32 +25,60 @@ export function emptyTile(plan: WindowPlan, start: number, end: number): Tile {
   return { start, end, parts: new Map(), keepUntil: plan.boundedExpiry(start), pinned: plan.hasAllTime };
 }
 
-/** A tile of those of the events for which `counts` holds, aggregation by aggregation. */
-export function tileOfEvents(
+/** For each aggregation, the part of those of the events for which `counts` holds, if there are any. */
+export function partsOfEvents(
   plan: WindowPlan,
-  span: Pick<Tile, "start" | "end">,
   events: readonly TimedIrs[],
   counts: (aggregation: Aggregation, time: number) => boolean,
-): Tile {
-  const parts = new Map<string, Part>();
-  for (const aggregation of plan.aggregations) {
-    const lifted: Part[] = [];
-    for (const { time, irs } of events) {
-      const ir = irs[aggregation.index];
+): (Part | undefined)[] {
+  return plan.aggregations.map((aggregation) => {
+    const irs = new Array<Cell>(events.length);
+    let [size, earliest, latest] = [0, Infinity, -Infinity];
+    for (const { time, irs: own } of events) {
+      const ir = own[aggregation.index];
       if (ir === undefined || !counts(aggregation, time)) continue;
-      lifted.push({ ir, earliest: Math.floor(time), latest: Math.floor(time) });
+      irs[size++] = ir;
+      earliest = Math.min(earliest, time);
+      latest = Math.max(latest, time);
     }
-    if (lifted.length > 0) parts.set(aggregation.id, mergeParts(aggregation, lifted));
+    if (size === 0) return undefined;
+    const ir =
+      size === 1 ? (irs[0] as Cell) : aggregation.operation.merge(size < irs.length ? irs.slice(0, size) : irs);
+    return { ir, earliest: Math.floor(earliest), latest: Math.floor(latest) };
+  });
+}
+
+/** A tile with these parts of the plan's aggregations added. It changes the parts of `old`, and is new without one. */
+export function growTile(
+  plan: WindowPlan,
+  old: Tile | undefined,
+  { start, end }: Pick<Tile, "start" | "end">,
+  added: readonly (Part | undefined)[],
+  cutOf: CutOf,
+): Tile {
+  const parts = old?.parts ?? new Map<string, Part>();
+  for (const aggregation of plan.aggregations) {
+    const [before, more] = [old && livePart(old, aggregation, cutOf), added[aggregation.index]];
+    const part = before && more ? mergeParts(aggregation, [before, more]) : (before ?? more);
+    if (part) parts.set(aggregation.id, part);
+    else parts.delete(aggregation.id);
   }
-  return { ...emptyTile(plan, span.start, span.end), parts };
+  return {
+    start,
+    end: Math.max(end, old?.end ?? end),
+    parts,
+    keepUntil: Math.max(plan.boundedExpiry(start), old?.keepUntil ?? -Infinity),
+    pinned: plan.hasAllTime || old?.pinned === true,
+  };
 }
 
 function mergeParts({ operation }: Aggregation, parts: readonly Part[]): Part {
-  return {
-    ir: operation.merge(parts.map(({ ir }) => ir)),
-    earliest: parts.reduce((least, { earliest }) => Math.min(least, earliest), Infinity),
-    latest: parts.reduce((most, { latest }) => Math.max(most, latest), -Infinity),
-  };
+  let [earliest, latest] = [Infinity, -Infinity];
+  for (const part of parts) {
+    earliest = Math.min(earliest, part.earliest);
+    latest = Math.max(latest, part.latest);
+  }
+  return { ir: operation.merge(parts.map(({ ir }) => ir)), earliest, latest };
 }
 
 /** The tile's part for an aggregation, unless a backfill has replaced it. */
@@ -72,13 +101,13 @@ export function mergeTiles(
     if (live.length > 0) parts.set(aggregation.id, mergeParts(aggregation, live));
     else parts.delete(aggregation.id);
   }
-  return {
-    start: base.start,
-    end: all.reduce((most, { end }) => Math.max(most, end), -Infinity),
-    parts,
-    keepUntil: all.reduce((most, { keepUntil }) => Math.max(most, keepUntil), -Infinity),
-    pinned: all.some(({ pinned }) => pinned),
-  };
+  let { end, keepUntil, pinned } = base;
+  for (const tile of others) {
+    end = Math.max(end, tile.end);
+    keepUntil = Math.max(keepUntil, tile.keepUntil);
+    pinned ||= tile.pinned;
+  }
+  return { start: base.start, end, parts, keepUntil, pinned };
 }
 
 /** Encodes a tile. While it is too large for an item, its largest IR is given up as overflowed. */
@@ -87,7 +116,7 @@ export function fitTile(tile: Tile): { value: Uint8Array; overflowed: string[] }
   const overflowed: string[] = [];
   if (value.length <= MAX_TILE_BYTES) return { value, overflowed };
   const parts = new Map(tile.parts);
-  const largestFirst = Array.from(parts, ([id, part]) => ({ id, part, size: sizeOfIr(part.ir) }));
+  const largestFirst = Array.from(parts, ([id, part]) => ({ id, part, size: encodeIr(part.ir).length }));
   for (const { id, part } of largestFirst.sort((a, b) => b.size - a.size)) {
     parts.set(id, { ...part, ir: OVERFLOWED });
     overflowed.push(id);

@@ -16,6 +16,8 @@ export interface NewItem extends StoredItem {
   readonly expiresAt?: number;
   /** Lists the item's key in `due`, until the item is replaced. */
   readonly due?: { readonly shard: string; readonly at: number };
+  /** No `range` will ask for it, so a store need not keep it in order. */
+  readonly unlisted?: boolean;
 }
 
 /**
