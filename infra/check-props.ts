@@ -1,5 +1,6 @@
 import { Token } from "aws-cdk-lib";
 import { didYouMean } from "../shared/base/text/nearest.ts";
+import { WINDOW_SHARDS } from "../shared/stages/windows/settings.ts";
 import { invalidProps } from "./invalid-props.ts";
 import type { FeaturePipelineProps } from "./props.ts";
 
@@ -51,6 +52,7 @@ const NEEDS: Readonly<Record<Prop, Prop | null>> = {
   pollerGroup: "minPollers",
   triggerMetrics: "minPollers",
   memorySize: null,
+  sweepConcurrency: null,
   timeout: null,
   environment: null,
   logRetention: null,
@@ -87,6 +89,7 @@ export function checkProps(props: FeaturePipelineProps): void {
   checkRange("minPollers", props.minPollers, 1, 200);
   checkRange("maxPollers", props.maxPollers, props.minPollers ?? 1, 2000);
   checkRange("memorySize", props.memorySize, 128, 10_240);
+  checkRange("sweepConcurrency", props.sweepConcurrency, 1, WINDOW_SHARDS);
   checkRange("watcherMemorySize", props.watcherMemorySize, 128, 10_240);
   checkRange("timeout, in seconds,", props.timeout?.toSeconds(seconds), 10, 14 * 60);
   checkRange("maxLag", props.maxLag, 1, Number.MAX_SAFE_INTEGER);

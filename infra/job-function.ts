@@ -2,13 +2,14 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Duration } from "aws-cdk-lib";
-import { Rule, Schedule } from "aws-cdk-lib/aws-events";
+import { Rule, RuleTargetInput, Schedule } from "aws-cdk-lib/aws-events";
 import { LambdaFunction as LambdaTarget } from "aws-cdk-lib/aws-events-targets";
 import { ManagedPolicy, Policy } from "aws-cdk-lib/aws-iam";
 import { Architecture, Code, Function as LambdaFunction, Runtime } from "aws-cdk-lib/aws-lambda";
 import { LogGroup, RetentionDays } from "aws-cdk-lib/aws-logs";
 import { DISABLE_ASSET_STAGING_CONTEXT } from "aws-cdk-lib/cx-api";
 import type { Construct } from "constructs";
+import { inChunks } from "../shared/base/lists.ts";
 import { SERVICE_VARIABLE } from "../shared/base/telemetry.ts";
 import { bundleFunction, type FunctionEntry } from "../shared/job/bundle/bundle-function.ts";
 import type { Deployment } from "./deployment.ts";
@@ -67,13 +68,29 @@ export function logsAndRole({ scope, props }: Deployment, id: string, permission
   return { logGroup, role: createRole(scope, `${id}Role`, [writeLogs, ...permissions]) };
 }
 
+/** The most that EventBridge allows. */
+const TARGETS_IN_A_RULE = 5;
+
+interface Starts {
+  readonly enabled?: boolean;
+  /** The function is started once with each. The default is once, with the schedule's own event. */
+  readonly events?: readonly object[];
+}
+
 /** The next start takes the place of one that failed or was throttled, so none is retried or queued. */
-export function startEachMinute(scope: Construct, target: LambdaFunction, enabled = true): Rule {
+export function startEachMinute(
+  scope: Construct,
+  target: LambdaFunction,
+  { enabled = true, events }: Starts = {},
+): void {
   const once = { maxEventAge: Duration.minutes(1), retryAttempts: 0 };
   target.configureAsyncInvoke(once);
-  return new Rule(scope, `${target.node.id}Schedule`, {
-    schedule: Schedule.rate(Duration.minutes(1)),
-    targets: [new LambdaTarget(target, once)],
-    enabled,
-  });
+  const inputs = events?.map((event) => RuleTargetInput.fromObject(event)) ?? [undefined];
+  for (const [index, some] of inChunks(inputs, TARGETS_IN_A_RULE).entries()) {
+    new Rule(scope, `${target.node.id}Schedule${index === 0 ? "" : index + 1}`, {
+      schedule: Schedule.rate(Duration.minutes(1)),
+      targets: some.map((event) => new LambdaTarget(target, { ...once, event })),
+      enabled,
+    });
+  }
 }

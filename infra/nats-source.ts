@@ -39,7 +39,7 @@ export function natsSource(deployment: Deployment): Concern {
   return {
     ingest: { entry: "nats-pull", timeout: Duration.seconds(NATS_PULL.timeoutSeconds) },
     finish({ ingest }) {
-      if (triggerState !== "removed") startEachMinute(scope, ingest, triggerState === "enabled");
+      if (triggerState !== "removed") startEachMinute(scope, ingest, { enabled: triggerState === "enabled" });
       return {
         alarms: [
           lagAlarm(deployment, pending),

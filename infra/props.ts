@@ -109,6 +109,8 @@ export interface FeaturePipelineProps {
 
   /** The memory of the functions that run the job, in MB. @default 1024 */
   readonly memorySize?: number;
+  /** How many instances of the sweep share the keys each minute, from 1 to 16. @default - 16, or 1 for flat rows */
+  readonly sweepConcurrency?: number;
   /** The time allowed for a Kafka batch, from 10 seconds to 14 minutes. @default Duration.minutes(1) */
   readonly timeout?: Duration;
   /** Variables for the job's own code. They stand in the template, so put no secret here. @default - none */

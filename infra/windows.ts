@@ -8,6 +8,7 @@ import {
   SWEEP_SCHEDULE,
   WINDOW_ACTIONS,
   WINDOW_METRICS,
+  WINDOW_SHARDS,
   WINDOW_TABLE,
   WINDOW_TABLE_VARIABLE,
 } from "../shared/stages/windows/settings.ts";
@@ -47,6 +48,8 @@ export function windows(deployment: Deployment): Concern {
   const usesTable = keepsState(job) && !ownStoreOf(job) && !redis;
   if (props.windowTable && !usesTable) throw invalidProps("The job keeps no windows in DynamoDB. Remove windowTable.");
   if (props.history && !job.windows) throw invalidProps("The job has no windows, and so no history. Remove history.");
+  if (props.sweepConcurrency !== undefined && !keepsState(job))
+    throw invalidProps("The job has no windows, and so no sweep. Remove sweepConcurrency.");
   if (!keepsState(job)) return {};
   const table = usesTable ? (props.windowTable ?? createTable(scope)) : undefined;
   if (redis && !props.vpc)
@@ -82,7 +85,9 @@ export function windows(deployment: Deployment): Concern {
         createHistoryMachine(deployment, props.history, access);
       }
       holdUntil(setup, sweep);
-      startEachMinute(scope, sweep);
+      // Flat rows never slide, so their sweep only finishes what a failed batch left.
+      const parts = props.sweepConcurrency ?? (job.windows ? WINDOW_SHARDS : 1);
+      startEachMinute(scope, sweep, { events: Array.from({ length: parts }, (_, part) => ({ part, parts })) });
       return monitoring(deployment, sweep);
     },
   };

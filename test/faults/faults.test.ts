@@ -1,8 +1,12 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { noKafka } from "../support/kafka.ts";
+import { noValkey } from "../support/valkey.ts";
 import { startCluster } from "./cluster.ts";
 import { FAULTS } from "./faults.ts";
 import { runFaults } from "./run.ts";
+import { WINDOW_FAULTS } from "./windows/faults.ts";
+import { WINDOWS } from "./windows/payments.ts";
+import { runWindowFaults } from "./windows/run.ts";
 
 describe.skipIf(noKafka)("under faults, on three brokers", { timeout: 600_000 }, () => {
   let cluster = null;
@@ -43,5 +47,27 @@ describe.skipIf(noKafka)("under faults, on three brokers", { timeout: 600_000 },
   ])("with %s withheld, the checker finds the loss", async (_, withhold) => {
     const report = await run({ faults: 0, withhold });
     expect(report).toMatchObject({ violations: ["lost"], counts: { lost: 1 } });
+  });
+
+  describe.skipIf(noValkey)("windows", () => {
+    const windowKinds = Object.keys(WINDOW_FAULTS);
+
+    test.each([
+      ["valkey", "exactly-once"],
+      ["dynamodb", "at-least-once"],
+    ])("on %s, %s, lose nothing and count nothing twice", async (store, delivery) => {
+      const report = await runWindowFaults(cluster, { seed: "ci", store, delivery, faults: windowKinds.length });
+      expect(Object.keys(report.faults).sort()).toEqual(windowKinds.toSorted());
+      expect(report).toMatchObject({ violations: [], unexpected: [], firstFault: null });
+      expect(report.counts.compared).toBeGreaterThan(20);
+    });
+
+    test.each([
+      ["lost", "an event withheld", { withhold: 1 }],
+      ["twice", "no dedupe", { windows: WINDOWS.map((set) => ({ ...set, dedupe: undefined })) }],
+    ])("the checker finds %s with %s", async (violation, _, options) => {
+      const common = { seed: "ci", store: "valkey", delivery: "at-least-once", faults: 1 };
+      expect((await runWindowFaults(cluster, { ...common, ...options })).violations).toEqual([violation]);
+    });
   });
 });

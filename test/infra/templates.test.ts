@@ -372,6 +372,10 @@ test("windows get a retained table with a time to live, and a sweep that cannot 
     Dimensions: [{ Name: "FunctionName", Value: { Ref: built.windows.logicalId("JobSweep") } }],
   });
   expect(waitsFor("JobSweepSchedule", "JobChecks")).toBe(true);
+  const targets = ["", 2, 3, 4].flatMap((n) => resource(`JobSweepSchedule${n}`).Properties.Targets);
+  expect(targets.map(({ Input }) => JSON.parse(Input))).toEqual(
+    Array.from({ length: 16 }, (_, part) => ({ part, parts: 16 })),
+  );
 });
 
 test("the watcher's memory can be raised", () => {

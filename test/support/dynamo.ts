@@ -18,6 +18,20 @@ export async function startDynamo(table = "windows") {
   server.prependListener("request", ({ headers }) => calls.push(headers["x-amz-target"]?.split(".").pop()));
   await once(server.listen(0, "127.0.0.1"), "listening");
   const endpoint = `http://127.0.0.1:${server.address().port}`;
+  const made = await createWindowTable(endpoint, table);
+  return {
+    ...made,
+    calls,
+    async stop() {
+      made.client.destroy();
+      server.closeAllConnections();
+      await new Promise((resolve) => server.close(resolve));
+    },
+  };
+}
+
+/** Creates a window table in the emulator at `endpoint`. The caller destroys `client`. */
+export async function createWindowTable(endpoint, table = "windows") {
   const config = { endpoint, region: "us-east-1", credentials: { accessKeyId: "testing", secretAccessKey: "testing" } };
 
   const client = new DynamoDBClient(config);
@@ -38,7 +52,6 @@ export async function startDynamo(table = "windows") {
     table,
     config,
     client,
-    calls,
     env: {
       FEATUREPIPE_WINDOW_TABLE: table,
       AWS_ENDPOINT_URL: endpoint,
@@ -46,11 +59,6 @@ export async function startDynamo(table = "windows") {
       AWS_ACCESS_KEY_ID: "testing",
       AWS_SECRET_ACCESS_KEY: "testing",
       AWS_EC2_METADATA_DISABLED: "true",
-    },
-    async stop() {
-      client.destroy();
-      server.closeAllConnections();
-      await new Promise((resolve) => server.close(resolve));
     },
   };
 }

@@ -1,3 +1,4 @@
+import { inParallel } from "../../base/in-parallel.ts";
 import type { Runtime } from "../../base/runtime.ts";
 import type { Outcome, Result } from "../../core/processor.ts";
 import type { Conversion } from "../../core/result.ts";
@@ -5,7 +6,6 @@ import type { RowsOfRecord } from "../../core/rows.ts";
 import type { WithPlan } from "../../engine/planner.ts";
 import { type Admitted, admit } from "./arrivals.ts";
 import { createCountedMarker } from "./counted-header.ts";
-import { inParallel } from "./in-parallel.ts";
 import type { JobWindows } from "./job-windows.ts";
 import { countedButRejected, type Publication } from "./publish/publication.ts";
 import { publishRounds } from "./publish/rounds.ts";

@@ -1,10 +1,10 @@
 import { UsageError } from "../../base/errors.ts";
+import { inParallel } from "../../base/in-parallel.ts";
 import type { Environment } from "../../base/runtime.ts";
 import { jobFromDefinition, type LoadedJob } from "../../job/load-job.ts";
 import type { JobDefinition } from "../../job/schema.ts";
 import type { WindowValue } from "../../stages/windows/cell.ts";
 import { withDependents } from "../../stages/windows/expressions.ts";
-import { inParallel } from "../../stages/windows/in-parallel.ts";
 import { givenKeys, hasColumns, keySetName, keysOf } from "../../stages/windows/keys.ts";
 import { joinFeatures } from "../../stages/windows/names.ts";
 import type { WindowPlan } from "../../stages/windows/plan.ts";

@@ -1,7 +1,8 @@
+import { inParallel } from "../../base/in-parallel.ts";
+import { inChunks } from "../../base/lists.ts";
 import type { Sorter } from "../../connectors/files/history/sorter.ts";
 import { reject } from "../../core/rejection.ts";
 import { createRepeatFilter } from "../../stages/windows/dedupe.ts";
-import { inChunks, inParallel } from "../../stages/windows/in-parallel.ts";
 import { hasColumns } from "../../stages/windows/keys.ts";
 import type { Aggregation } from "../../stages/windows/plan.ts";
 import { UnreadableItem } from "../../stages/windows/state/format.ts";

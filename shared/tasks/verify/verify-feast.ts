@@ -1,3 +1,4 @@
+import { inParallel } from "../../base/in-parallel.ts";
 import type { Runtime } from "../../base/runtime.ts";
 import { pause } from "../../base/waiting.ts";
 import type { Mapping } from "../../core/mapping.ts";
@@ -8,7 +9,6 @@ import type { LoadedJob } from "../../job/load-job.ts";
 import { createOfflineProcessor } from "../../job/offline.ts";
 import { wireStore } from "../../job/wire-processor.ts";
 import { wireRowReader } from "../../stages/rows/wire.ts";
-import { inParallel } from "../../stages/windows/in-parallel.ts";
 import { createPublication } from "../../stages/windows/publish/publication.ts";
 import { withheldAt } from "../../stages/windows/state/completeness.ts";
 import { readTotals } from "../../stages/windows/state/read-totals.ts";

@@ -102,6 +102,49 @@ test("a key that changes in every round is left to the sweep", async () => {
   expect(counts(job)).toEqual([1, 2, 3, 4]);
 });
 
+/** A memory store that runs `world.beforeHead`, once, before the next write of a head. */
+function interrupted() {
+  const world = {};
+  world.store = watched(createMemoryStore(), (call, item) => {
+    const { beforeHead } = world;
+    if (call !== "put" || item.sort !== "h" || !beforeHead) return;
+    world.beforeHead = undefined;
+    return beforeHead();
+  });
+  return world;
+}
+
+test("a writer publishes a key whose holder released it just before the write", async () => {
+  const job = counter(interrupted());
+  const frozen = freezingSink(job.world.sink);
+  const holder = job.deliver(recordsOf([row()]), frozen);
+  await frozen.reached;
+  job.world.beforeHead = () => {
+    frozen.thaw();
+    return holder;
+  };
+  await job.deliver(recordsOf([row()], { partition: 1 }));
+  expect(counts(job)).toEqual([1, 2]);
+});
+
+test("a writer that saw a slot released does not take a key that the slot's next lease holds", async () => {
+  const job = counter(interrupted());
+  let sink = job.world.sink;
+  const options = { job: job.job, mapping: mappingOf({ n: "Int32" }), runtime: job.runtime };
+  const instance = createIngestHandler({ ...options, sink: { write: (...args) => sink.write(...args) } });
+  await instance(triggerEvent(recordsOf([row()])));
+  sink = freezingSink(job.world.sink);
+  let holder = null;
+  job.world.beforeHead = () => {
+    holder = instance(triggerEvent(recordsOf([row()], { from: 1 })));
+    return sink.reached;
+  };
+  await job.deliver(recordsOf([row()], { partition: 1 }));
+  sink.thaw();
+  await holder;
+  expect(counts(job)).toEqual([1, 2, 3]);
+});
+
 test("a note to a holder is not lost when the write that takes it up is told that it lost", async () => {
   const real = createMemoryStore();
   let lies = false;

@@ -1,4 +1,4 @@
-import { inParallel } from "../in-parallel.ts";
+import { inParallel } from "../../../base/in-parallel.ts";
 import type { KeyWriter, LeasedKey } from "../state/key-writer.ts";
 import { checkDeadline } from "../state/table.ts";
 

@@ -1,9 +1,9 @@
 import { FeaturepipeError } from "../../../base/errors.ts";
+import { inParallel } from "../../../base/in-parallel.ts";
 import type { Runtime } from "../../../base/runtime.ts";
 import type { OutputRecord } from "../../../core/records.ts";
 import type { Rejected } from "../../../core/result.ts";
 import type { Sink } from "../../../core/sink.ts";
-import { inParallel } from "../in-parallel.ts";
 import { DAY, HOUR } from "../spans.ts";
 import { withheldAt } from "../state/completeness.ts";
 import { UnreadableItem } from "../state/format.ts";

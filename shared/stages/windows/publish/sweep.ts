@@ -1,10 +1,11 @@
 import { FeaturepipeError, UsageError } from "../../../base/errors.ts";
+import { inParallel } from "../../../base/in-parallel.ts";
 import { deadlineOf, type InvocationContext } from "../../../base/invocation.ts";
+import { inChunks } from "../../../base/lists.ts";
 import type { Runtime } from "../../../base/runtime.ts";
 import { show } from "../../../base/values.ts";
 import type { MappingSource } from "../../../core/mapping-source.ts";
 import type { Sink } from "../../../core/sink.ts";
-import { inChunks, inParallel } from "../in-parallel.ts";
 import type { JobWindows } from "../job-windows.ts";
 import { hasColumns } from "../keys.ts";
 import type { WindowPlan } from "../plan.ts";

@@ -1,7 +1,7 @@
+import { backOff, inParallel } from "../../../base/in-parallel.ts";
 import type { Runtime } from "../../../base/runtime.ts";
 import { reject } from "../../../core/rejection.ts";
 import type { Rejected } from "../../../core/result.ts";
-import { backOff, inParallel } from "../in-parallel.ts";
 import { nextChange } from "../totals.ts";
 import { archiveOldTiles } from "./archive.ts";
 import { withheldAt } from "./completeness.ts";

@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { FeaturepipeError } from "../../../base/errors.ts";
+import { backOff } from "../../../base/in-parallel.ts";
 import { digestOfId, SeenIds } from "../dedupe.ts";
 import type { WindowEvent } from "../events.ts";
-import { backOff } from "../in-parallel.ts";
 import type { Aggregation } from "../plan.ts";
 import { DAY, floorTo, HOUR } from "../spans.ts";
 import { decodeTile } from "./format.ts";

@@ -1,4 +1,4 @@
-import { inParallel } from "../in-parallel.ts";
+import { inParallel } from "../../../base/in-parallel.ts";
 import { HOUR } from "../spans.ts";
 import type { WindowStore } from "../stores/store.ts";
 import { decodeLeaseRecord, encodeLeaseRecord, UnreadableItem } from "./format.ts";

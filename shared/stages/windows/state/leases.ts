@@ -6,7 +6,7 @@
 // - A release is conditional, so the holder learns of every such note, and publishes those keys again.
 
 import { randomBytes } from "node:crypto";
-import { backOff, inParallel } from "../in-parallel.ts";
+import { backOff, inParallel } from "../../../base/in-parallel.ts";
 import { ID_BYTES } from "../plan.ts";
 import { readLeaseRecords, writeLeaseRecord } from "./lease-records.ts";
 import type { Lease, LeaseRecord } from "./model.ts";
@@ -55,8 +55,8 @@ export class Leases {
     const until = now + Math.max(0, deadline - Date.now()) + LEASE_MARGIN_MS;
     for (const { slot, number } of freeSlots) this.#learn(slot, { ...ENDED, number });
     const unknown = named.filter((lease) => lease.until > now && !this.#knows(lease));
-    const taking = inParallel(inRecords(keys), (some) => this.#take({ ...ENDED, until, sources, keys: some }));
-    await Promise.all([taking, this.#read(unknown)]);
+    const takes = inRecords(keys).map((some) => () => this.#take({ ...ENDED, until, sources, keys: some }));
+    await inParallel([...takes, () => this.#read(unknown)], (step) => step());
   }
 
   get held(): boolean {

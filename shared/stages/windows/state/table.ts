@@ -1,5 +1,5 @@
 import { FeaturepipeError } from "../../../base/errors.ts";
-import { backOff, inParallel } from "../in-parallel.ts";
+import { backOff, inParallel } from "../../../base/in-parallel.ts";
 import type { Aggregation, Feature, WindowPlan } from "../plan.ts";
 import { HOUR } from "../spans.ts";
 import type { NewItem, StoredItem, WindowStore } from "../stores/store.ts";

@@ -10,7 +10,8 @@ import {
   type WriteRequest,
 } from "@aws-sdk/client-dynamodb";
 import { FeaturepipeError, messageOf } from "../../../base/errors.ts";
-import { backOff, inChunks, inParallel } from "../in-parallel.ts";
+import { backOff, inParallel } from "../../../base/in-parallel.ts";
+import { inChunks } from "../../../base/lists.ts";
 import { WINDOW_TABLE } from "../settings.ts";
 import type { ItemId, NewItem, StoredItem, WindowStore } from "./store.ts";
 

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { FeaturepipeError } from "../../../base/errors.ts";
-import { backOff } from "../in-parallel.ts";
+import { backOff } from "../../../base/in-parallel.ts";
 
 /** Gives undefined if the call fails with one of these codes. */
 export function unless<T>(codes: readonly string[], call: () => T): T | undefined {

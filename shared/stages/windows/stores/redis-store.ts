@@ -1,9 +1,9 @@
 import { crc32 } from "node:zlib";
 import { UsageError } from "../../../base/errors.ts";
+import { inChunks } from "../../../base/lists.ts";
 import { createRedisConnection, type RedisClient } from "../../../base/redis/connection.ts";
 import { type RedisSettings, redisAddress } from "../../../base/redis/settings.ts";
 import type { Environment } from "../../../base/runtime.ts";
-import { inChunks } from "../in-parallel.ts";
 import { itemOfField, ScriptRequest } from "./redis-request.ts";
 import { CALLS, WINDOW_SCRIPT } from "./redis-script.ts";
 import type { ItemId, NewItem, StoredItem, WindowStore } from "./store.ts";

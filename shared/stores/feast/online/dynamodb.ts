@@ -1,7 +1,7 @@
 import murmur from "murmurhash3js-revisited";
 import { FeaturepipeError } from "../../../base/errors.ts";
+import { inParallel } from "../../../base/in-parallel.ts";
 import type { OutputRecord } from "../../../core/records.ts";
-import { inParallel } from "../../../stages/windows/in-parallel.ts";
 import { timeOf, type ViewWrite, valuesOf } from "../encode/write.ts";
 import type { DynamoSettings, Items } from "./dynamodb-items.ts";
 import { groupWrites, type OnlineStore, type RecordWrite, type StoreWrites, writerTo } from "./online-store.ts";

@@ -1,8 +1,8 @@
 import murmur from "murmurhash3js-revisited";
+import { inChunks } from "../../../base/lists.ts";
 import { createRedisConnection, type RedisClient } from "../../../base/redis/connection.ts";
 import type { RedisSettings } from "../../../base/redis/settings.ts";
 import type { Runtime } from "../../../base/runtime.ts";
-import { inChunks } from "../../../stages/windows/in-parallel.ts";
 import type { ViewLayout } from "../encode/write.ts";
 import { Message } from "../protobuf-fields.ts";
 import { FEAST_REDIS_VARIABLE } from "../settings.ts";

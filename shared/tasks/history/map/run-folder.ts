@@ -1,6 +1,6 @@
 import { appendFileSync, createReadStream, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { crc32 } from "node:zlib";
-import { inParallel } from "../../../stages/windows/in-parallel.ts";
+import { inParallel } from "../../../base/in-parallel.ts";
 import type { Session } from "../open-session.ts";
 
 const FLUSH_CHARACTERS = 32 << 20;

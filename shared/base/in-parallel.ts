@@ -1,5 +1,5 @@
-import { backoffMs } from "../../base/backoff.ts";
-import { pause } from "../../base/waiting.ts";
+import { backoffMs } from "./backoff.ts";
+import { pause } from "./waiting.ts";
 
 /** As many requests as the AWS SDK keeps sockets for. */
 const CONCURRENCY = 50;
@@ -26,10 +26,6 @@ export async function inParallel<T, R>(
   await Promise.all(Array.from({ length: Math.min(limit, items.length) }, worker));
   if (failures.length > 0) throw failures[0];
   return results;
-}
-
-export function inChunks<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, n) => items.slice(n * size, (n + 1) * size));
 }
 
 /** Waits before a try that follows `failures` failed ones, for a random time so that rivals fall out of step. */
