@@ -101,6 +101,8 @@ export function createPayments() {
       Array.from({ length: count }, (_, n) => 2 * HOUR + Math.floor(26 * DAY * (1 - n / count))).map((age) =>
         ordinary(age > 6 * DAY ? age + 2 * DAY : age),
       ),
+    /** The last five days, oldest first, which every key set's windows cover. */
+    lastDays: (count) => Array.from({ length: count }, (_, n) => ordinary(Math.floor(5 * DAY * (1 - n / count)))),
     /** Payments of this moment, one in a hundred of them sent twice. */
     live: (count) =>
       Array.from({ length: count }, () => ordinary(0)).flatMap((event, n) =>

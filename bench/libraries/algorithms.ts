@@ -4,8 +4,8 @@ import { crc32c } from "../../shared/connectors/kafka/codecs/crc32c.ts";
 import { LZ4 } from "../../shared/connectors/kafka/codecs/lz4.ts";
 import { Budget } from "../../shared/stages/sql/budget.ts";
 import { Regex } from "../../shared/stages/sql/patterns/regex.ts";
+import { approxUniqueCount } from "../../shared/stages/windows/operations/approx-unique.ts";
 import { OPERATIONS } from "../../shared/stages/windows/operations/catalog.ts";
-import { approxUniqueCount } from "../../shared/stages/windows/operations/distinct.ts";
 import { percentiles } from "../../shared/stages/windows/operations/percentile.ts";
 import { cpuRatio, fault } from "./compare.ts";
 

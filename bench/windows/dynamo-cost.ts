@@ -3,43 +3,24 @@ import { createIngestHandler, createSweepHandler } from "../../shared/index.ts";
 import { createMeteredStore } from "../../test/stages/windows/metered-store.ts";
 import { DAY, HOUR, jobOf, MINUTE, mappingOf, recordsOf, T0 } from "../../test/stages/windows/rig.ts";
 import { recordingRuntime, triggerEvent } from "../../test/support/events.ts";
-import { seeded } from "../../test/support/random.ts";
+import { aggregationsOf, FEATURES, JOBS } from "./workload.ts";
 
 const KEYS = 10_000;
 /** At this rate, a trigger's default batching window of half a second gathers 100 events. */
 const EVENTS_A_SECOND = 200;
 const DOLLARS = { write: 0.625, read: 0.125 };
-const CONTEXT = { getRemainingTimeInMillis: () => MINUTE };
-
-const EXACT = [
-  ...["count", "sum", "average", "variance", "min", "max"].map((operation) => ({ column: "amount", operation })),
-  { column: "flavor", operation: "last" },
-  { column: "flavor", operation: "histogram" },
-];
-const JOBS = {
-  "30d": {
-    windows: ["30d"],
-    others: [
-      { column: "flavor", operation: "first" },
-      { column: "amount", operation: "top_k", k: 3 },
-    ],
-  },
-  "1h, 7d and 30d, with two sketches": {
-    windows: ["1h", "7d", "30d"],
-    others: [
-      { column: "device", operation: "approx_unique_count" },
-      { column: "amount", operation: "approx_percentile" },
-    ],
-  },
-};
+const CONTEXT = { getRemainingTimeInMillis: () => 15 * MINUTE };
 
 /** Makes events whose keys' frequency falls as 1 / rank. */
 function createEvents() {
-  const random = seeded("cost");
+  let made = 0;
+  /** Fractions that spread evenly, and differently for each irrational step. */
+  const fraction = (step) => (made * step) % 1;
   const below = [];
   for (let rank = 1; rank <= KEYS; rank++) below.push((below.at(-1) ?? 0) + 1 / rank);
   function rank() {
-    const point = (random.between(0, 1e9) / 1e9) * below.at(-1);
+    made++;
+    const point = fraction(Math.SQRT2) * below.at(-1);
     let [low, high] = [0, KEYS - 1];
     while (low < high) {
       const middle = (low + high) >> 1;
@@ -51,25 +32,21 @@ function createEvents() {
   return (from, to, count) =>
     Array.from({ length: count }, (_, n) => ({
       id: `k${rank()}`,
-      amount: random.between(100, 20_000) / 100,
-      flavor: random.pick(["mint", "vanilla", "mango", "coffee", "lemon"]),
-      device: `d${random.between(1, 100_000)}`,
+      amount: Math.floor(100 + 19_900 * fraction(Math.PI)) / 100,
+      flavor: ["mint", "vanilla", "mango", "coffee", "lemon"][Math.floor(5 * fraction(Math.E))],
+      device: `d${Math.floor(100_000 * fraction(Math.LN2))}`,
       ts: Math.floor(from + ((to - from) * n) / count),
     }));
 }
 
 /** Gives a job 30 days of history and a last hour at the full rate, and then meters it at each batch size. */
 async function meter(name, { history, warmUpMinutes, minutes, batchSizes }) {
-  const { windows, others } = JOBS[name];
   const store = createMeteredStore();
-  const job = jobOf(
-    [...EXACT, ...others].map((one) => ({ ...one, windows })),
-    { store },
-  );
-  let [now, offset] = [T0 + 10 * HOUR - warmUpMinutes * MINUTE, 0];
+  const job = jobOf(aggregationsOf(name), { store });
+  let [now, offset] = [T0 + 10 * HOUR + (2 - warmUpMinutes) * MINUTE, 0];
   const options = {
     job,
-    mapping: mappingOf({ amount_count_30d: "Int64" }),
+    mapping: mappingOf(FEATURES),
     sink: { write: async () => {} },
     runtime: { ...recordingRuntime(), metrics: { add() {}, flush() {} }, now: () => now },
   };
@@ -91,16 +68,19 @@ async function meter(name, { history, warmUpMinutes, minutes, batchSizes }) {
 
   const days = events(now - 30 * DAY, now, history);
   for (let from = 0; from < history; from += 50_000) await deliver(days.slice(from, from + 50_000));
-  for (let done = 0; done < warmUpMinutes; done += 5) await advance(5 * MINUTE);
-  await sweep();
+  // Only a window of an hour depends on the rate of the last hour.
+  for (let done = 0; done < warmUpMinutes; done += 5) {
+    if (JOBS[name].windows.includes("1h") || done === 0) await advance(5 * MINUTE);
+    else now += 5 * MINUTE;
+  }
+  await sweep({}, CONTEXT);
 
   const rows = [];
   for (const batchSize of batchSizes) {
     const [ingest, swept, start, firstOffset] = [{}, {}, now, offset];
-    // Sweeps start half a minute after windows slide, as they do on average.
     for (let nextSweep = now + MINUTE / 2; now < start + minutes * MINUTE; ) {
       await charged(ingest, () => advance((1000 * batchSize) / EVENTS_A_SECOND));
-      for (; nextSweep <= now; nextSweep += MINUTE) await charged(swept, sweep);
+      for (; nextSweep <= now; nextSweep += MINUTE) await charged(swept, () => sweep({}, CONTEXT));
     }
     const count = offset - firstOffset;
     const dollars = ({ tableUnits, indexUnits, readUnits }) =>

@@ -1,7 +1,6 @@
 import type { Outcome } from "../../core/processor.ts";
-import type { Conversion, Rejected } from "../../core/result.ts";
 import type { RowsOfRecord } from "../../core/rows.ts";
-import { admit } from "./arrivals.ts";
+import { type Admitted, admit } from "./arrivals.ts";
 import type { Cell } from "./cell.ts";
 import { SeenIds } from "./dedupe.ts";
 import type { WindowEvent } from "./events.ts";
@@ -10,7 +9,10 @@ import { countedButRejected, type Publication } from "./publish/publication.ts";
 import { floorTo } from "./spans.ts";
 import { NOTHING_WITHHELD } from "./state/completeness.ts";
 import type { Total } from "./state/model.ts";
+import type { Arrival } from "./state/offsets.ts";
 import { addPieces, emptyTotal, nextChange, type Piece } from "./totals.ts";
+
+const AGGREGATED = { status: "aggregated" } as const;
 
 /** A tile's events are merged once there are this many. */
 const MAX_UNMERGED = 64;
@@ -20,7 +22,7 @@ class KeyWindows {
   readonly seen: SeenIds;
   readonly #plan: WindowPlan;
   readonly #tiles = new Map<number, WindowEvent["irs"][]>();
-  #totals: Total[];
+  readonly #totals: Total[];
   #asOf = -Infinity;
 
   constructor(plan: WindowPlan) {
@@ -33,12 +35,14 @@ class KeyWindows {
     const { spec, set, hop, features, aggregations } = this.#plan;
     const start = set.latestRows ? -Infinity : spec.tiled ? floorTo(time, hop) : time;
     const pieces = [pieceOf(start, irs)];
-    this.#totals = this.totalsAt(now).map((total, index) =>
-      addPieces(total, features[index] as (typeof features)[number], pieces, this.#asOf),
-    );
+    const totals = this.totalsAt(now);
+    features.forEach((feature, index) => {
+      totals[index] = addPieces(totals[index] as Total, feature, pieces, this.#asOf);
+    });
 
-    const events = this.#tiles.get(start) ?? [];
-    if (events.push(irs) < MAX_UNMERGED) return void this.#tiles.set(start, events);
+    const events = this.#tiles.get(start);
+    if (!events) return void this.#tiles.set(start, [irs]);
+    if (events.push(irs) < MAX_UNMERGED) return;
     const merged = aggregations.map(({ index, operation }) => {
       const parts = events.map((one) => one[index]).filter((ir): ir is Cell => ir !== undefined);
       return parts.length > 0 ? operation.merge(parts) : undefined;
@@ -51,7 +55,9 @@ class KeyWindows {
     this.#asOf = now;
     if (now < nextChange(this.#totals)) return this.#totals;
     const pieces = [...this.#tiles].flatMap(([start, events]) => events.map((irs) => pieceOf(start, irs)));
-    this.#totals = this.#plan.features.map((feature) => addPieces(emptyTotal(feature), feature, pieces, now));
+    this.#plan.features.forEach((feature, index) => {
+      this.#totals[index] = addPieces(emptyTotal(feature), feature, pieces, now);
+    });
     return this.#totals;
   }
 }
@@ -64,29 +70,37 @@ const pieceOf = (start: number, irs: WindowEvent["irs"]): Piece => ({ start, irO
  */
 export function createPreview(job: string) {
   const keys = new Map<string, KeyWindows>();
-  return (answers: readonly RowsOfRecord[], publications: readonly Publication[], now: number): Outcome[] =>
-    admit(answers, { job, publications, now }).admitted.flatMap(({ record, arrivals, result }) => {
-      const touched = new Map<string, Publication>();
-      let refused: Rejected | undefined;
-      for (const { set, event, eventId, refusal } of arrivals) {
-        refused ??= refusal;
-        if (refusal) continue;
-        const publication = publications[set] as Publication;
-        const windows = keys.get(event.key) ?? new KeyWindows(publication.plan);
+
+  function addOutcomes(outcomes: Outcome[], admitted: Admitted, publications: readonly Publication[], now: number) {
+    const { record, arrivals } = admitted;
+    let failure = admitted.result;
+    /** An arrival for each key that the record touches. */
+    const touched = new Map<KeyWindows, Arrival>();
+    for (const arrival of arrivals) {
+      const { set, event, eventId, refusal } = arrival;
+      failure ??= refusal;
+      if (refusal) continue;
+      let windows = keys.get(event.key);
+      if (!windows) {
+        windows = new KeyWindows((publications[set] as Publication).plan);
         keys.set(event.key, windows);
-        touched.set(event.key, publication);
-        if (eventId !== undefined && windows.seen.enter(eventId, event.time) !== "new") continue;
-        windows.add(event, now);
       }
-      const conversions = [...touched].flatMap(
-        ([key, publication]): Conversion | [] =>
-          publication.convert(key, keys.get(key)?.totalsAt(now) ?? [], NOTHING_WITHHELD.names, now) ?? [],
-      );
-      const unpublished = conversions.find((one) => one.status === "rejected");
-      const failure = result ?? refused ?? (unpublished && countedButRejected(unpublished));
-      const results = [...conversions.filter(({ status }) => status === "ok"), ...(failure ? [failure] : [])];
-      return results.length > 0
-        ? results.map((one) => ({ record, result: one }))
-        : { record, result: { status: "aggregated" } };
+      touched.set(windows, arrival);
+      if (eventId === undefined || windows.seen.enter(eventId, event.time) === "new") windows.add(event, now);
+    }
+    const before = outcomes.length;
+    touched.forEach(({ set, event }, windows) => {
+      const result = publications[set]?.convert(event.key, windows.totalsAt(now), NOTHING_WITHHELD.names, now);
+      if (result?.status === "ok") outcomes.push({ record, result });
+      else if (result) failure ??= countedButRejected(result);
     });
+    if (failure || outcomes.length === before) outcomes.push({ record, result: failure ?? AGGREGATED });
+  }
+
+  return (answers: readonly RowsOfRecord[], publications: readonly Publication[], now: number): Outcome[] => {
+    const outcomes: Outcome[] = [];
+    for (const one of admit(answers, { job, publications, now }).admitted)
+      addOutcomes(outcomes, one, publications, now);
+    return outcomes;
+  };
 }

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { NatsRecord, reviveRecord } from "../../../shared/connectors/nats/record.ts";
-import { markCounted } from "../../../shared/stages/windows/arrivals.ts";
+import { createCountedMarker } from "../../../shared/stages/windows/counted-header.ts";
 import { cli, scratch } from "../../support/cli.ts";
 import { startNats } from "../../support/nats.ts";
 import { noGo } from "../../support/tools.ts";
@@ -10,11 +10,12 @@ import { HOUR, MINUTE, valuesOf } from "./rig.ts";
 
 test("a NATS record that is marked as counted keeps its metadata and its mark for a replay", () => {
   const message = { subject: "orders.eu", reply: "$JS.ACK.S.c.1.7.7.1700000000000000000.0", data: Buffer.from("{}") };
-  const counted = ["job", [{ keyNames: ["id"] }], [{ set: 0, row: 0 }]];
-  const marked = markCounted(new NatsRecord(message, { stream: "S", consumer: "c", partition: 0 }), ...counted);
+  const [markCounted, counted] = [createCountedMarker("job", [{ keyNames: ["id"] }]), [{ set: 0, row: 0 }]];
+  const marked = markCounted(new NatsRecord(message, { stream: "S", consumer: "c", partition: 0 }), counted);
   const revived = reviveRecord(marked);
   expect(revived.metadata).toMatchObject({ nats_subject: "orders.eu" });
-  expect(markCounted(revived, ...counted)).toBe(revived);
+  expect(markCounted(revived, counted).headers.map(({ name }) => name)).toEqual(marked.headers.map(({ name }) => name));
+  expect(marked.headers[0].name).toBe("featurepipe-counted");
 });
 
 describe.skipIf(noGo)("windows on a real NATS", () => {

@@ -1,4 +1,5 @@
-import { approxUniqueCount, frequentItems, histogram, uniqueCount } from "./distinct.ts";
+import { approxUniqueCount } from "./approx-unique.ts";
+import { frequentItems, histogram, uniqueCount } from "./distinct.ts";
 import { average, count, kurtosis, skew, sum, variance } from "./numeric.ts";
 import type { Operation } from "./operation.ts";
 import { byTime, byValue, single } from "./ordered.ts";

@@ -1,3 +1,4 @@
+import { groupBy } from "../../../base/lists.ts";
 import type { OutputRecord } from "../../../core/records.ts";
 import type { Sink, WriteOptions } from "../../../core/sink.ts";
 import { createWriteReader, type ViewWrite } from "../encode/write.ts";
@@ -50,10 +51,5 @@ export function writerTo(store: StoreWrites, order: Order): Sink["write"] {
 
 /** The writes that have the same key, each list in the order given. */
 export function groupWrites(writes: readonly RecordWrite[], keyOf: (write: ViewWrite) => string): RecordWrite[][] {
-  const groups = new Map<string, RecordWrite[]>();
-  for (const one of writes) {
-    const key = keyOf(one.write);
-    if (!groups.get(key)?.push(one)) groups.set(key, [one]);
-  }
-  return [...groups.values()];
+  return [...groupBy(writes, ({ write }) => keyOf(write)).values()];
 }
