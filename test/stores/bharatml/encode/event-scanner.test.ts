@@ -156,6 +156,15 @@ test("a learned layout keeps no value of an earlier event", () => {
   }
 });
 
+test("events that name their group after their values are each read for their own group", () => {
+  const scanner = scannerFor(mapping);
+  for (let a = 0; a < 100; a++) {
+    const group = ["Int32", "FP32", "Int64"][a % 3];
+    const text = `{"entityLabel":"id","keys":{"id":1},"featureValues":{"a":${a}},"featureGroupLabel":"${group}"}`;
+    expect(Number(outcome(scanner.scan(text)).a)).toBe(a);
+  }
+});
+
 test("the fast path outlives a flood of layouts", () => {
   const scanner = scannerFor(mappingOf(feature("a", "Int32", "0")));
   for (let index = 0; index < 100 * 17; index++) {
