@@ -31,14 +31,14 @@ const { values: flags } = parseArgs({
 });
 /** Each race has a time limit, so that a whole run takes under six minutes. */
 const EFFORT = {
-  small: { warmUps: 60, passes: 12, rounds: 10, seconds: 7 },
+  small: { warmUps: 48, passes: 6, rounds: 10, seconds: 6 },
   full: { warmUps: 12, passes: 6, rounds: 8, seconds: 19 },
   sql: { warmUps: 12, passes: 6, rounds: 8, seconds: 7 },
-  flink: { warmUps: 18, passes: 3, rounds: 8, seconds: 33, backlogBytes: 20e6 },
+  flink: { warmUps: 18, passes: 3, rounds: 8, seconds: 31, backlogBytes: 20e6 },
   load: { runs: 25 },
   memory: { batches: 200 },
 };
-const QUICK = { warmUps: 0, passes: 6, rounds: 2, backlogBytes: 1e6, runs: 4, batches: 20 };
+const QUICK = { warmUps: 0, passes: 3, rounds: 3, backlogBytes: 1e6, runs: 4, batches: 20 };
 const workloads = WORKLOADS.filter(({ name }) => flags.workloads.split(",").includes(name));
 const floats = WORKLOADS.find(({ name }) => name === "floats");
 
@@ -49,8 +49,8 @@ async function inTurn(items, measure) {
 }
 
 /** For a contender that is slow, or far from its target, or has none. The others get the time. */
-const seldom = (contender, every = 3) => ({ ...contender, every });
-const ON_SMALL_BATCHES = [AT_LEAST_ONCE, EXACTLY_ONCE, ...[FLOOR, PLAIN, ALTERNATING].map((each) => seldom(each, 6))];
+const seldom = (contender) => ({ ...contender, every: 3 });
+const ON_SMALL_BATCHES = [AT_LEAST_ONCE, EXACTLY_ONCE, ...[FLOOR, PLAIN, ALTERNATING].map(seldom)];
 const ON_FULL_BATCHES = [AT_LEAST_ONCE, EXACTLY_ONCE, FLOOR, seldom(PLAIN), LARGE_MAPPING, seldom(SMALL_FUNCTION)];
 const FLAT_ROWS = [
   ours("without SQL", { entity: "user" }),
