@@ -54,3 +54,6 @@ const RETRACTED = Symbol.for("featurepipe.retracted");
 export const asRetracted = (row: Row): Row => ({ ...row, [RETRACTED]: true });
 
 export const isRetracted = (row: Row): boolean => RETRACTED in row;
+
+/** On a row that is one side of a change: text that is the same if the source sends that change again. */
+export const CHANGE_ID = Symbol.for("featurepipe.change");

@@ -1,6 +1,6 @@
 import { integerOf } from "../../base/json/exact-number.ts";
 import { isFields, show } from "../../base/values.ts";
-import { asRetracted, type Row, type RowTransform } from "../../core/rows.ts";
+import { asRetracted, CHANGE_ID, type Row, type RowTransform } from "../../core/rows.ts";
 import { DecodeError, type Decoder } from "../formats/decoder.ts";
 import { dateOf, decimalOf } from "../formats/values.ts";
 
@@ -24,15 +24,18 @@ interface DebeziumOptions {
   readonly needsBefore: boolean;
 }
 
-/** Decodes a Debezium change event into a row with the columns `before` and `after`, either of which may be null. */
+/** Decodes a Debezium change event into a row with the columns `before` and `after`, either of which may be null, and `id`. */
 export function createDebeziumDecoder({ decode, needsBefore }: DebeziumOptions): Decoder {
   return (value, record, deadline) => {
     const event = decode(value, record, deadline);
-    return event instanceof Promise ? event.then((row) => changeOf(row, needsBefore)) : changeOf(event, needsBefore);
+    const hasKey = needsBefore && record.key !== null;
+    return event instanceof Promise
+      ? event.then((row) => changeOf(row, needsBefore, hasKey))
+      : changeOf(event, needsBefore, hasKey);
   };
 }
 
-function changeOf(event: Row, needsBefore: boolean): Row {
+function changeOf(event: Row, needsBefore: boolean, hasKey: boolean): Row {
   const wrapped = Object.hasOwn(event, "payload") && !Object.hasOwn(event, "op");
   const change = wrapped ? event.payload : event;
   // A tombstone that has been wrapped, or a message that is no row change.
@@ -47,6 +50,7 @@ function changeOf(event: Row, needsBefore: boolean): Row {
     throw new DecodeError("The table was truncated, which names no rows to take out. Rename the job to start afresh.");
   if (!["c", "r", "u", "d"].includes(op)) throw new DecodeError(`Debezium's op must be c, r, u or d, got ${show(op)}.`);
 
+  const id = needsBefore ? idOfChange(change, hasKey) : undefined;
   const schema = wrapped && isFields(event.schema) ? (event.schema as FieldSchema) : undefined;
   const side = (name: "before" | "after", required: boolean) => {
     const row = change[name];
@@ -63,7 +67,24 @@ function changeOf(event: Row, needsBefore: boolean): Row {
       throw new DecodeError(`The change lacks the value of ${show(name)}. ${FULL_ROWS}`);
     (after as Row)[name] = unchanged;
   }
-  return { before, after };
+  return { before, after, id };
+}
+
+/** The fields of `source` that place a change in the log of PostgreSQL, MySQL, SQL Server or Db2, and Oracle. */
+const POSITIONS = [["lsn"], ["file", "pos", "row"], ["change_lsn", "commit_lsn"], ["scn", "rs_id", "ssn"]];
+
+/**
+ * Text that is the same when Debezium sends a change again, as it does after a crash, and that differs for any other
+ * change. A snapshot's row has no lasting position. A table with no key may hold equal rows, and PostgreSQL can insert
+ * many at one position, so those have no id.
+ */
+function idOfChange({ op, source, before, after }: Row, hasKey: boolean): string | undefined {
+  if (!isFields(source) || (!hasKey && (op === "c" || op === "r"))) return undefined;
+  const position = POSITIONS.find((names) => names.every((name) => source[name] != null));
+  if (!position) return undefined;
+  const place = op === "r" ? [] : [...position, "event_serial_no"].map((name) => source[name]);
+  const fields = [source.db, source.schema, source.table, place, op, before, after];
+  return JSON.stringify(fields, (_, value) => (typeof value === "bigint" ? `${value}` : value));
 }
 
 const fieldOf = (schema: FieldSchema | undefined, name: string) =>
@@ -114,8 +135,11 @@ export function createChangeTransform({
 }: {
   readonly transform?: RowTransform;
 }): RowTransform {
-  return ({ before, after }, context) => [
-    ...(before ? transform(before as Row, context).map(asRetracted) : []),
-    ...(after ? transform(after as Row, context) : []),
-  ];
+  return ({ before, after, id }, context) => {
+    const rowsOf = (side: string, row: unknown) => {
+      const rows = row ? transform(row as Row, context) : [];
+      return id === undefined ? rows : rows.map((one) => ({ ...one, [CHANGE_ID]: side + id }));
+    };
+    return [...rowsOf("before", before).map(asRetracted), ...rowsOf("after", after)];
+  };
 }

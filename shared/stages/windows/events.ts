@@ -2,7 +2,7 @@ import { messageOf } from "../../base/errors.ts";
 import { show } from "../../base/values.ts";
 import { reject } from "../../core/rejection.ts";
 import type { Rejected } from "../../core/result.ts";
-import { isRetracted, type Row } from "../../core/rows.ts";
+import { CHANGE_ID, isRetracted, type Row } from "../../core/rows.ts";
 import { type Cell, cellOf, isCellMap, isScalar, mapValues, sizeOfCell } from "./cell.ts";
 import { isoOf, readTime } from "./event-time.ts";
 import { passes } from "./expressions.ts";
@@ -29,7 +29,7 @@ export interface WindowEvent {
   readonly columns: Readonly<Record<string, Cell>>;
   /** For each of the plan's aggregations. Undefined where the row has nothing for it. */
   readonly irs: readonly (Cell | undefined)[];
-  /** The value of the `dedupe` column as text, unless it is null. */
+  /** The value of the `dedupe` column as text, or the id of the row's change. Undefined if it has neither. */
   readonly id: string | undefined;
   /** How many NaNs and infinities were taken as null. */
   readonly nonFinite: number;
@@ -150,7 +150,7 @@ function readEvent(row: Row, plan: WindowPlan, readKey: KeyReader, now: number):
   const { timeColumn, timeUnit, dedupe } = plan.spec;
   const time = readTime(columnOf(row, timeColumn), timeColumn, timeUnit, now);
   if (typeof time !== "number") return time;
-  const id = dedupe ? cellOf(columnOf(row, dedupe.column)) : null;
+  const id = dedupe ? cellOf(columnOf(row, dedupe.column)) : ((row as { [CHANGE_ID]?: string })[CHANGE_ID] ?? null);
   if (dedupe && (id === undefined || (id !== null && !isScalar(id)))) {
     const fault = `The dedupe column ${show(dedupe.column)} needs text or a number, got ${show(row[dedupe.column])}.`;
     return reject("type-mismatch", `${fault} Cast it, or fix the producer.`);

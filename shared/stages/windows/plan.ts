@@ -5,7 +5,7 @@ import { OPERATIONS, type OperationKind, type OperationName } from "./operations
 import { compose } from "./operations/compose.ts";
 import { latestGroups } from "./operations/latest.ts";
 import type { Operation } from "./operations/operation.ts";
-import { DAY, durationOf, floorTo, HOUR, hopOf, leavesAt, windowStart } from "./spans.ts";
+import { DAY, durationOf, floorTo, HOUR, hopOf, leavesAt, MINUTE, windowStart } from "./spans.ts";
 
 export interface AggregationSpec {
   readonly column: string;
@@ -101,7 +101,7 @@ export class WindowPlan {
   /** The span of a tile. */
   readonly hop: number;
   readonly hasAllTime: boolean;
-  /** How far apart in event time an id and its repeat can be, or 0 without `dedupe`. */
+  /** How far apart in event time an id and its repeat can be, or 0 if events have no ids. */
   readonly dedupeWithin: number;
   /** How long after its time an event with an id is still accepted, unless it is late for every window by then. */
   readonly maxDelay: number;
@@ -127,7 +127,7 @@ export class WindowPlan {
     const windows = [...new Set(this.features.map(({ window }) => window))];
     this.hop = Math.min(...windows.map(hopOf));
     this.hasAllTime = windows.includes(Infinity);
-    this.dedupeWithin = spec.dedupe ? durationOf(spec.dedupe.within) : 0;
+    this.dedupeWithin = spec.dedupe ? durationOf(spec.dedupe.within) : set.changes ? MINUTE : 0;
     this.maxDelay = spec.dedupe?.maxDelay ? durationOf(spec.dedupe.maxDelay) : Infinity;
     this.#boundedWindows = windows.filter((window) => window < Infinity);
     this.#history = durationOf(spec.history);

@@ -1,3 +1,4 @@
+import { WINDOW_SHARDS } from "../../stages/windows/settings.ts";
 import { DYNAMODB, FIXED_MONTH, FLINK, HOURS_A_MONTH, LAMBDA, LOGS_GB, SECONDS_A_MONTH } from "./prices.ts";
 import { type KeySetShape, type Traffic, trafficOf } from "./window-traffic.ts";
 
@@ -6,6 +7,7 @@ export interface CostJob {
   readonly source: { readonly type: string };
   readonly windows?: KeySetShape | readonly KeySetShape[] | undefined;
   readonly timeColumn?: string | undefined;
+  readonly changes?: string | undefined;
 }
 
 export interface CostOptions {
@@ -33,9 +35,13 @@ export interface CostEstimate {
 }
 
 /** Microseconds of CPU. They are round figures, near what the ingest and fraud benchmarks give. */
-const CPU = { event: 10, windowedEvent: 40, key: 200, valkeyKey: 100, flinkEvent: 10, flinkWindowedEvent: 15 };
+const CPU = { event: 10, windowedEvent: 20, valkeyKey: 40, flinkEvent: 10, flinkWindowedEvent: 15 };
+/** The same for each key that is published. DynamoDB takes a signed HTTP request for each write. */
+const KEY_CPU = { DynamoDB: 1000, Valkey: 60 };
 /** Seconds that a batch waits for the brokers, and for each window store. */
 const WAIT = { brokers: 0.01, DynamoDB: 0.04, Valkey: 0.005 };
+/** Seconds that an instance of the sweep runs each minute, with nothing to do. */
+const IDLE_SWEEP_SECONDS = 0.05;
 const FUNCTION_GB = 1;
 const LOG_BYTES_A_BATCH = 1200;
 const BATCHING_SECONDS = 0.5;
@@ -62,25 +68,28 @@ export function estimateCost(
   // A job that orders its flat rows keeps the last row of each key.
   const sets: readonly KeySetShape[] = job.timeColumn
     ? [{ aggregations: [{ operation: "last" }] }]
-    : [job.windows ?? []].flat();
+    : [job.windows ?? []].flat().map((set) => (job.changes ? { ...set, dedupe: { within: "1m" } } : set));
+  const sweeps = sets.length === 0 ? 0 : (job.windows ? WINDOW_SHARDS : 1) / 60;
   const most = sets.length > 0 ? BATCH_SIZES.windowed : BATCH_SIZES.flat;
   const eventsPerBatch = given.eventsPerBatch ?? Math.min(most, Math.max(1, Math.round(rate * BATCHING_SECONDS)));
   const batches = rate / eventsPerBatch;
   const traffics = sets.map((set) => trafficOf(set, { rate, eventsPerBatch, keys }));
   const all = (field: keyof Traffic) => traffics.reduce((sum, traffic) => sum + traffic[field], 0);
 
-  function functions(storeWait: number): Record<string, number> {
+  function functions(store?: keyof typeof KEY_CPU): Record<string, number> {
+    const [keyCpu, storeWait] = store ? [KEY_CPU[store], WAIT[store]] : [0, 0];
     const seconds = (micros: number) => (micros * 1e-6 * LAMBDA.gbForOneCore) / FUNCTION_GB;
     const work =
-      rate * (CPU.event + sets.length * CPU.windowedEvent) + (all("keysPublished") - all("keysSwept")) * CPU.key;
+      rate * (CPU.event + sets.length * CPU.windowedEvent) + (all("keysPublished") - all("keysSwept")) * keyCpu;
     const busy = seconds(work) + batches * (WAIT.brokers + storeWait);
     const polls = job.source.type === "nats";
     const ingest = polls ? Math.max(busy, NATS_SECONDS_A_SECOND) : busy;
-    const sweep = sets.length > 0 ? seconds(all("keysSwept") * CPU.key) + 1 / 60 : 0;
+    const sweep = seconds(all("keysSwept") * keyCpu) + sweeps * IDLE_SWEEP_SECONDS;
     return {
       Lambda:
-        SECONDS_A_MONTH * ((ingest + sweep) * FUNCTION_GB * LAMBDA.gbSecond + (polls ? 0 : batches * LAMBDA.request)),
-      logs: ((SECONDS_A_MONTH * batches * LOG_BYTES_A_BATCH) / 2 ** 30) * LOGS_GB,
+        SECONDS_A_MONTH *
+        ((ingest + sweep) * FUNCTION_GB * LAMBDA.gbSecond + ((polls ? 0 : batches) + sweeps) * LAMBDA.request),
+      logs: ((SECONDS_A_MONTH * (batches + sweeps) * LOG_BYTES_A_BATCH) / 2 ** 30) * LOGS_GB,
       ...FIXED_MONTH,
     };
   }
@@ -101,20 +110,20 @@ export function estimateCost(
     `Flink takes ${flinkMicros} µs of CPU an event, so ${cores} KPU(s) and one for orchestration. Its monitoring is taken as free.`,
     "List prices for us-east-1. The brokers, the feature store, NAT and data transfer are left out of every option.",
   ];
-  if (sets.length === 0) return { options: [option("featurepipe", functions(0)), flink], assumptions };
+  if (sets.length === 0) return { options: [option("featurepipe", functions()), flink], assumptions };
 
   const shards = Math.ceil(
     Math.max((all("keysPublished") * CPU.valkeyKey * 1e-6) / MAX_USE, all("storedBytes") / NODE.usableBytes),
   );
   const gigabytes = all("storedBytes") / 2 ** 30;
   const dynamo = option("featurepipe on DynamoDB", {
-    ...functions(WAIT.DynamoDB),
+    ...functions("DynamoDB"),
     writes: SECONDS_A_MONTH * all("writeUnits") * DYNAMODB.writeUnit,
     reads: SECONDS_A_MONTH * all("readUnits") * DYNAMODB.readUnit,
     storage: gigabytes * DYNAMODB.gbMonth,
   });
   const valkey = option("featurepipe on Valkey", {
-    ...functions(WAIT.Valkey),
+    ...functions("Valkey"),
     nodes: shards * NODE.copies * nodePrice * HOURS_A_MONTH,
   });
   const ofWindows = [

@@ -10,7 +10,7 @@ export interface KeySetShape {
     readonly buckets?: readonly string[] | undefined;
   }[];
   readonly tiled?: boolean | undefined;
-  readonly dedupe?: { readonly within: string } | undefined;
+  readonly dedupe?: { readonly within: string; readonly maxDelay?: string | undefined } | undefined;
 }
 
 export interface Load {
@@ -36,13 +36,19 @@ export interface Traffic {
 const DISTINCT_VALUES = 20;
 const VALUE_BYTES = 12;
 const ITEM_BYTES = 200;
-/** A key's head holds this many ids for `dedupe`. A busier key writes and reads an item for each id. */
-const IDS_IN_HEAD = 16;
-const ID_ITEM_BYTES = 80;
-const HEAD_WRITES = 2;
+/** What a head or a tile spends on each state that it holds, besides the state. */
+const ENTRY_BYTES = 15;
+/** A larger total has a base in an item of its own. */
+const MIN_BASE_BYTES = 512;
+/** A quiet key keeps this many tiles, and this many ids for `dedupe`, in its head. A busier key writes an item for each. */
+const [TILES_IN_HEAD, IDS_IN_HEAD] = [4, 16];
+const ID_ITEM_BYTES = 100;
+/** The ids of an all-time window never expire. The estimate is for the end of their first year. */
+const ALL_TIME_SECONDS = (365 * DAY) / 1000;
 /** Moving a key's entry in the index of due keys is a delete and a put. */
 const INDEX_MOVE_UNITS = 2;
-const INDEX_MOVES_A_TOUCH = 2;
+/** A batch's lease lists its keys. */
+const KEY_BYTES = 25;
 
 /** The size of one aggregation's state for so many events. */
 function stateBytes(
@@ -73,10 +79,17 @@ export function trafficOf(
   { rate, eventsPerBatch, keys }: Load,
 ): Traffic {
   const secondsOf = (text: string) => durationOf(text) / 1000;
-  const lengths = [...new Set(aggregations.flatMap(({ windows = [] }) => windows.map(secondsOf)))];
+  const windowsOf = ({ windows = [] }: KeySetShape["aggregations"][number]) =>
+    windows.length > 0 ? windows.map(secondsOf) : [Infinity];
+  const all = [...new Set(aggregations.flatMap(windowsOf))];
+  const lengths = all.filter(Number.isFinite);
   const hops = lengths.map((length) => hopOf(length * 1000) / 1000);
   const tileSeconds = Math.min(DAY / 1000, ...hops);
   const keptSeconds = Math.max(0, ...lengths) + DAY / 1000;
+  const delay = dedupe?.maxDelay ? secondsOf(dedupe.maxDelay) : Infinity;
+  const idSeconds = dedupe
+    ? secondsOf(dedupe.within) + Math.min(delay, all.includes(Infinity) ? ALL_TIME_SECONDS : keptSeconds)
+    : 0;
   const units = (bytes: number, size = 1024) => Math.ceil(bytes / size);
   const traffic = { keysPublished: 0, keysSwept: 0, writeUnits: 0, readUnits: 0, storedBytes: 0 };
 
@@ -90,29 +103,53 @@ export function trafficOf(
       1 / tileSeconds,
       hops.reduce((sum, hop) => sum + busySpans(hop), 0),
     );
+    const writes = touches + slides;
+    // An event makes a key due sooner if its shortest window was empty.
+    const moves = slides + (lengths.length > 0 ? touches * Math.exp(-events * Math.min(...lengths)) : 0);
 
-    const sizeOver = (secondsFor: (windows: readonly string[]) => number[]) =>
-      aggregations.reduce(
-        (sum, one) =>
-          secondsFor(one.windows ?? []).reduce((all, seconds) => all + stateBytes(one, events * seconds), sum),
-        0,
-      );
-    const tileBytes = sizeOver(() => [tiled ? tileSeconds : 0]);
-    const headBytes =
-      ITEM_BYTES + tileBytes + sizeOver((windows) => (windows.length > 0 ? windows.map(secondsOf) : [Infinity]));
-    const keptIds = dedupe ? events * secondsOf(dedupe.within) : 0;
+    const tileBytes = aggregations.reduce(
+      (sum, one) => sum + ENTRY_BYTES + stateBytes(one, (events * tileSeconds) / 2),
+      0,
+    );
+    let headBytes = ITEM_BYTES + (tiled ? tileBytes : 0);
+    const bases = { writeUnits: 0, readUnits: 0 };
+    for (const one of aggregations) {
+      for (const seconds of tiled ? windowsOf(one) : []) {
+        const bytes = stateBytes(one, events * seconds);
+        const recentBytes = 4 * Math.sqrt(bytes + 1024);
+        headBytes += ENTRY_BYTES + (bytes > MIN_BASE_BYTES ? recentBytes / 2 : bytes);
+        if (bytes <= MIN_BASE_BYTES) continue;
+        const rewrites =
+          Math.min(touches, (events * VALUE_BYTES) / recentBytes) + busySpans(hopOf(seconds * 1000) / 1000);
+        bases.writeUnits += rewrites * units(bytes);
+        bases.readUnits += writes * units(bytes, 4096);
+      }
+    }
+    const sealed = !tiled || tiles * keptSeconds > TILES_IN_HEAD ? tiles : 0;
+    const keptIds = events * idSeconds;
     const idItems = keptIds > IDS_IN_HEAD ? events : 0;
 
-    const headWrite = HEAD_WRITES * units(headBytes) + INDEX_MOVES_A_TOUCH * INDEX_MOVE_UNITS;
-    traffic.keysPublished += count * (touches + slides);
+    traffic.keysPublished += count * writes;
     traffic.keysSwept += count * slides;
-    traffic.writeUnits += count * ((touches + slides) * headWrite + tiles * units(ITEM_BYTES + tileBytes) + idItems);
-    traffic.readUnits += count * ((touches + slides) * units(headBytes, 4096) + slides + idItems);
+    traffic.writeUnits +=
+      count *
+      (writes * units(headBytes) +
+        moves * INDEX_MOVE_UNITS +
+        sealed * units(ITEM_BYTES + tileBytes) +
+        idItems +
+        bases.writeUnits);
+    traffic.readUnits += count * (writes * units(headBytes, 4096) + slides + idItems + bases.readUnits);
     traffic.storedBytes +=
       count *
       (Math.min(1, events * keptSeconds) * headBytes +
         tiles * keptSeconds * (ITEM_BYTES / 2 + tileBytes) +
         keptIds * ID_ITEM_BYTES);
   }
+
+  // Each batch reads the lineage. It writes its lease twice, which adds that to the index and removes it.
+  const batches = rate / eventsPerBatch;
+  const leaseBytes = ITEM_BYTES + (KEY_BYTES * (traffic.keysPublished - traffic.keysSwept)) / batches;
+  traffic.writeUnits += batches * (2 * units(leaseBytes) + INDEX_MOVE_UNITS);
+  traffic.readUnits += batches;
   return traffic;
 }

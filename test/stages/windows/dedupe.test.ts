@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { DAY, HOUR, jobOf, MINUTE, recordsOf, rig, T0, visibleStore } from "./rig.ts";
 
 const row = (fields = {}) => ({ id: "a", v: 1, ts: T0 - MINUTE, ...fields });
@@ -82,4 +82,47 @@ test("every row of a record that shares an id counts, and none of its repeat", a
   const job = deduping({ fields: { transform: ({ txn, items }) => items.map((v) => row({ txn, v })) } });
   await job.deliver(recordsOf([[1, 2, 3], [1, 2, 3], [1]].map((items) => ({ txn: 1, items }))));
   expect(job.published("a")).toEqual({ count: 3 });
+});
+
+describe.each([true, false])("a change that Debezium sends again, with tiled %s", (tiled) => {
+  const sums = () =>
+    rig(jobOf([{ column: "v", operation: "sum", as: "sum" }], { tiled }, { changes: "debezium" }), { sum: "Int32" });
+  const change = (op, source, before, after) => ({
+    op,
+    source: { table: "orders", ...source },
+    before: before && row({ v: before }),
+    after: after && row({ v: after }),
+  });
+
+  test.each([
+    ["PostgreSQL", (n) => ({ lsn: 1000 + n })],
+    ["MySQL", (n) => ({ file: "binlog.1", pos: 4, row: n })],
+    ["SQL Server", (n) => ({ change_lsn: "0:1", commit_lsn: "0:2", event_serial_no: n })],
+    ["Oracle", (n) => ({ scn: "7", rs_id: "0x1", ssn: n })],
+  ])("counts once from %s, and an equal change at another position counts", async (_, at) => {
+    const job = sums();
+    const log = (shift) => [
+      change("r", at(shift), null, 100),
+      change("c", at(1), null, 1),
+      change("u", at(2), 1, 5),
+      change("u", at(3), 5, 1),
+      change("u", at(4), 1, 5),
+    ];
+    await job.deliver(recordsOf(log(0), { key: "1" }));
+    const again = log(9).map((one) => ({ ...one, ts_ms: T0 }));
+    await job.deliver(recordsOf(again, { key: "1", from: 5 }));
+    expect(job.history("a")).toEqual([{ sum: 105 }, { sum: 105 }]);
+  });
+
+  test("is not mistaken for the equal rows of a table with no key, or of a source with no position", async () => {
+    const job = sums();
+    await job.deliver(recordsOf([1, 2].map(() => change("c", { lsn: 7 }, null, 1))));
+    await job.deliver(
+      recordsOf(
+        [1, 2].map(() => change("c", {}, null, 10)),
+        { key: "1", from: 2 },
+      ),
+    );
+    expect(job.published("a")).toEqual({ sum: 22 });
+  });
 });

@@ -2,6 +2,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { estimateCost } from "../../../shared/tasks/cost/estimate.ts";
 import { trafficOf } from "../../../shared/tasks/cost/window-traffic.ts";
+import { createMeteredStore } from "../../stages/windows/metered-store.ts";
+import { jobOf, MINUTE, recordsOf, rig } from "../../stages/windows/rig.ts";
 
 const flat = { source: { type: "kafka" } };
 const sums = { aggregations: [{ operation: "sum", windows: ["1h", "30d"] }] };
@@ -53,4 +55,42 @@ test("every estimate is a positive number, and a second key set never costs less
     }),
     { seed: 1, numRuns: 50 },
   );
+});
+
+test.each([
+  ["sums", { aggregations: [{ column: "v", operation: "sum", windows: ["30m"], as: "n" }] }],
+  [
+    "a sketch and dedupe",
+    {
+      dedupe: { column: "v", within: "1h" },
+      aggregations: [{ column: "v", operation: "approx_unique_count", windows: ["30m"], as: "n" }],
+    },
+  ],
+])("the write units for %s are within a fifth of what a metered job uses", async (_, set) => {
+  const load = { rate: 2, eventsPerBatch: 20, keys: 50 };
+  const store = createMeteredStore();
+  const job = rig(jobOf([], set), { n: "FP64" }, { store });
+  const deliver = job.instance();
+  const weights = Array.from({ length: load.keys }, (_, rank) => 1 / (rank + 1));
+  const keyOf = (n) => {
+    let point = ((n * Math.SQRT2) % 1) * weights.reduce((sum, weight) => sum + weight);
+    return weights.findIndex((weight) => {
+      point -= weight;
+      return point <= 0;
+    });
+  };
+  const [warmUp, measured] = [40, 20];
+  let before = 0;
+  for (let minute = 0, from = 0; minute < warmUp + measured; minute++) {
+    if (minute === warmUp) before = store.bill.tableUnits + store.bill.indexUnits;
+    for (const _ of Array(6)) {
+      job.world.now += MINUTE / 6;
+      const rows = Array.from({ length: 20 }, (_, n) => ({ id: keyOf(from + n), v: from + n, ts: job.world.now - 1 }));
+      await deliver(recordsOf(rows, { from }));
+      from += rows.length;
+    }
+    await job.sweep();
+  }
+  const used = (store.bill.tableUnits + store.bill.indexUnits - before) / (measured * 60);
+  expect(Math.abs(trafficOf(set, load).writeUnits / used - 1)).toBeLessThan(0.2);
 });
