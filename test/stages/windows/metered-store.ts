@@ -1,8 +1,12 @@
 import { createMemoryStore } from "../../../shared/index.ts";
+import { attributesOf } from "../../../shared/stages/windows/stores/dynamo-item.ts";
 
-/** The names of an item's attributes, its version, and its time to live or its entry in the index. */
-const ATTRIBUTE_BYTES = 45;
-const sizeOf = (item) => (item ? item.key.length + item.sort.length + item.value.length + ATTRIBUTE_BYTES : 0);
+/** An item's size is that of its attributes' names and values. A number takes a byte for two digits, and one more. */
+function measure(item) {
+  const sizeOfValue = ({ S, B, N }) => (S ? Buffer.byteLength(S) : B ? B.length : N ? 1 + Math.ceil(N.length / 2) : 1);
+  return Object.entries(attributesOf(item)).reduce((sum, [name, value]) => sum + name.length + sizeOfValue(value), 0);
+}
+
 const units = (bytes, size) => Math.max(1, Math.ceil(bytes / size));
 
 /**
@@ -14,6 +18,11 @@ const units = (bytes, size) => Math.max(1, Math.ceil(bytes / size));
 export function createMeteredStore() {
   const inner = createMemoryStore();
   const bill = { writes: 0, tableUnits: 0, indexUnits: 0, readUnits: 0 };
+  const sizes = new WeakMap();
+  function sizeOf(item) {
+    if (item && !sizes.has(item)) sizes.set(item, measure(item));
+    return sizes.get(item) ?? 0;
+  }
 
   async function put(item, maxVersion) {
     const reading = inner.get([item]);

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
-import { GetItemCommand } from "@aws-sdk/client-dynamodb";
+import { GetItemCommand, PutItemCommand } from "@aws-sdk/client-dynamodb";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { createIngestHandler } from "../../../shared/index.ts";
 import { createDynamoStore } from "../../../shared/stages/windows/stores/dynamo-store.ts";
@@ -200,6 +200,24 @@ describe("DynamoDB", () => {
     expect((await dynamo.client.send(new GetItemCommand({ TableName: dynamo.table, Key }))).Item.ttl).toEqual({
       N: "6",
     });
+  });
+
+  test("gets a large value compressed, and one that is damaged holds up no other", async () => {
+    const store = createDynamoStore(dynamo.table, dynamo.config);
+    const value = Buffer.from("tile".repeat(300));
+    await store.putAll([item("zlib", "new", { value })], soon());
+    const TableName = dynamo.table;
+    const { Item } = await dynamo.client.send(
+      new GetItemCommand({ TableName, Key: { pk: { S: "zlib" }, sk: { S: "new" } } }),
+    );
+    expect(Item.v.B.length).toBeLessThan(100);
+    const saved = Buffer.from("eJwrycxJLRnFo3gUj+IhgAFmQvf4", "base64");
+    for (const [sort, B] of Object.entries({ saved, damaged: saved.subarray(0, -1) })) {
+      const fields = { pk: { S: "zlib" }, sk: { S: sort }, v: { B }, z: { BOOL: true }, n: { N: "1" } };
+      await dynamo.client.send(new PutItemCommand({ TableName, Item: fields }));
+    }
+    const found = await store.range("zlib", "a", "z", soon());
+    expect(found.map((one) => Buffer.from(one.value))).toEqual([Buffer.alloc(0), value, value]);
   });
 
   test("is sent again the writes that it left undone, until the deadline", async () => {

@@ -1,5 +1,4 @@
 import {
-  type AttributeValue,
   BatchGetItemCommand,
   BatchWriteItemCommand,
   DynamoDBClient,
@@ -13,7 +12,8 @@ import { FeaturepipeError, messageOf } from "../../../base/errors.ts";
 import { backOff, inParallel } from "../../../base/in-parallel.ts";
 import { inChunks } from "../../../base/lists.ts";
 import { WINDOW_TABLE } from "../settings.ts";
-import type { ItemId, NewItem, StoredItem, WindowStore } from "./store.ts";
+import { type Attributes, attributesOf, itemOf, keyAttributes } from "./dynamo-item.ts";
+import type { ItemId, StoredItem, WindowStore } from "./store.ts";
 
 const MAX_GET = 100;
 const MAX_WRITE = 25;
@@ -24,9 +24,7 @@ const REQUEST_TIMEOUT_MS = 10_000;
 const MAX_DROPS = 3;
 const THROTTLED = ["ProvisionedThroughputExceededException", "RequestLimitExceeded", "ThrottlingException"];
 
-const { partitionKey, sortKey, timeToLiveAttribute, dueIndex } = WINDOW_TABLE;
-
-type Attributes = Record<string, AttributeValue>;
+const { partitionKey, sortKey, dueIndex } = WINDOW_TABLE;
 
 export function createDynamoStore(table: string, config: DynamoDBClientConfig = {}): WindowStore {
   const requestHandler = { requestTimeout: REQUEST_TIMEOUT_MS, throwOnRequestTimeout: true };
@@ -143,29 +141,5 @@ export function createDynamoStore(table: string, config: DynamoDBClientConfig = 
       for await (const page of pages(query, deadline)) yield page.map((item) => item[partitionKey.name]?.S as string);
     },
     close: async () => client.destroy(),
-  };
-}
-
-function keyAttributes({ key, sort }: ItemId): Attributes {
-  return { [partitionKey.name]: { S: key }, [sortKey.name]: { S: sort } };
-}
-
-function attributesOf(item: NewItem): Attributes {
-  const { value, version, expiresAt, due } = item;
-  return {
-    ...keyAttributes(item),
-    v: { B: value },
-    n: { N: String(version) },
-    ...(expiresAt !== undefined && { [timeToLiveAttribute]: { N: String(Math.ceil(expiresAt / 1000)) } }),
-    ...(due && { [dueIndex.partitionKey.name]: { S: due.shard }, [dueIndex.sortKey.name]: { N: String(due.at) } }),
-  };
-}
-
-function itemOf(attributes: Attributes): StoredItem {
-  return {
-    key: attributes[partitionKey.name]?.S as string,
-    sort: attributes[sortKey.name]?.S as string,
-    value: attributes.v?.B as Uint8Array,
-    version: Number(attributes.n?.N),
   };
 }
