@@ -1,6 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { readJsonFile } from "../base/json/read-json-file.ts";
 import { evaluateJobModule } from "./bundle/job-module.ts";
+import { digestTransform } from "./bundle/transform-digest.ts";
 import { parseJob } from "./parse-job.ts";
 import type { Job } from "./schema.ts";
 import type { CompiledScript } from "./script/compile.ts";
@@ -17,6 +18,8 @@ export interface LoadedJob {
   readonly metadataFields?: Readonly<Record<string, string>> | undefined;
   /** For a job that is a table script. */
   readonly script?: CompiledScript;
+  /** For a job's file with windows and a `transform`: changes when the code that the transform runs does. */
+  readonly transformDigest?: string;
 }
 
 /**
@@ -29,7 +32,9 @@ export function loadJob(path: string): LoadedJob {
   if (/\.sql$/i.test(path)) return loadScript(path);
   const file = resolve(path);
   const definition = /\.[cm]?[jt]s$/.test(file) ? evaluateJobModule(file) : readJsonFile(path, "job");
-  return { ...loaded(parseJob(definition, path), dirname(file)), file };
+  const job = parseJob(definition, path);
+  const digest = job.windows && job.transform && { transformDigest: digestTransform(file) };
+  return { ...loaded(job, dirname(file)), file, ...digest };
 }
 
 /** Checks a job that a program holds. */

@@ -88,7 +88,7 @@ const keySet = z.strictObject({
   redefine: z
     .record(name, z.enum(["keep", "reset"]))
     .optional()
-    .describe("Says what to do with the stored tiles of a column whose SQL has changed."),
+    .describe("Says what to do with the stored tiles after a change to the SQL or the transform behind them."),
   store: oneOf([redisStore, ownStore], (store) => (Object(store).type === undefined ? 1 : 0))
     .optional()
     .describe("Where the windows are kept. The default is DynamoDB."),

@@ -8,6 +8,7 @@ import { compileRows } from "../rows/wire.ts";
 import type { CompiledQuery } from "../sql/compile.ts";
 import { wireSql } from "../sql/wire.ts";
 import { compileCondition, compileDerivation, definitionsOf } from "./compile.ts";
+import { TRANSFORM, UNKNOWN_CODE } from "./definitions.ts";
 import { createJobWindows, type JobWindows } from "./job-windows.ts";
 import { keySetsOf, ordersRows, ownStoreOf, redisOf, type StatefulJob } from "./key-sets.ts";
 import type { KeySet } from "./plan.ts";
@@ -15,7 +16,7 @@ import { createWindowProcessor } from "./processor.ts";
 import type { WindowStore } from "./stores/store.ts";
 
 /** The part of a LoadedJob that windows depend on. */
-export type WindowJob = RowJob & { readonly job: StatefulJob };
+export type WindowJob = RowJob & { readonly job: StatefulJob; readonly transformDigest?: string };
 
 const wireExpression = (name: string, query: CompiledQuery) => ({
   name,
@@ -30,7 +31,9 @@ function wireKeySets(loaded: WindowJob): Wired<KeySet>[] {
     const aggregations = [{ column: "\0row", operation: "last" as const }];
     return [{ spec: { timeColumn, timeUnit, entity, tiled: true, history: "1d", aggregations }, latestRows: true }];
   }
-  const definitions = job.sql === undefined ? {} : definitionsOf(compileRows(loaded).query);
+  const definitions = job.transform
+    ? { [TRANSFORM]: loaded.transformDigest ?? UNKNOWN_CODE }
+    : definitionsOf(job.sql === undefined ? undefined : compileRows(loaded).query);
   return keySetsOf(job).map(({ store: _store, derive = {}, ...spec }) => {
     const conditions = new Set(spec.aggregations.flatMap(({ where }) => where ?? []));
     return {

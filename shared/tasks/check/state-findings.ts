@@ -3,7 +3,7 @@ import type { Environment } from "../../base/runtime.ts";
 import { error, type Finding, warning } from "../../core/finding.ts";
 import type { Mapping } from "../../core/mapping.ts";
 import type { LoadedJob } from "../../job/load-job.ts";
-import { requireDecisions } from "../../stages/windows/definitions.ts";
+import { requireDecisions, subjectOf } from "../../stages/windows/definitions.ts";
 import { isoOf } from "../../stages/windows/event-time.ts";
 import { localWindowEnv } from "../../stages/windows/local.ts";
 import type { WindowPlan } from "../../stages/windows/plan.ts";
@@ -64,7 +64,7 @@ function changeFindings(lineage: Lineage, given: WindowPlan, now: number): Findi
   return [
     ...[...kept].map(
       (column) =>
-        `The SQL behind ${column} changes and its tiles are kept, so its windows will mix old values with new.`,
+        `Tiles are kept through a change in ${subjectOf(column)}, so its windows may mix old values with new.`,
     ),
     ...added.flatMap((feature) => {
       const time = completeAt(after, plan, feature);

@@ -258,12 +258,12 @@ describe("a change of job", () => {
     const refusal = await withSql("cents / 100 AS v FROM events", {}, first.world)
       .deliver(cents(1))
       .catch((error) => error);
-    expect(refusal.message).toContain('The SQL behind the column "v" has changed');
+    expect(refusal.message).toContain('a change in the SQL behind the column "v"');
     const redefine = { [/"(v@\w+)"/.exec(refusal.message)[1]]: decision };
     await withSql("cents / 100 AS v FROM events", { redefine }, first.world).deliver(cents(1));
     expect(first.published("a")).toEqual({ sum: after, count: 2 });
     await expect(withSql("cents / 10 AS v FROM events", { redefine }, first.world).deliver(cents(2))).rejects.toThrow(
-      "has changed",
+      "a change in",
     );
     expect(await withSql("cents / 100 AS v FROM events", {}, first.world).fetch("a")).toMatchObject({ sum: after });
     await first.deliver(cents(2));

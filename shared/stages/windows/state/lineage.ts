@@ -1,5 +1,12 @@
 import { FeaturepipeError, UsageError } from "../../../base/errors.ts";
-import { type Definition, definitionOf, type Redefinition, redefinitions, requireDecisions } from "../definitions.ts";
+import {
+  type Definition,
+  definitionOf,
+  type Redefinition,
+  redefinitions,
+  requireDecisions,
+  withKnownCode,
+} from "../definitions.ts";
 import { type Aggregation, type Feature, idOf, WindowPlan } from "../plan.ts";
 import { hopOf, MINUTE, windowStart } from "../spans.ts";
 import type { PartitionBatch } from "./offsets.ts";
@@ -77,10 +84,10 @@ const nameOf = ({ aggregation, window }: Feature) => `${aggregation.id}/${window
 
 /** How an aggregation's SQL differs from what was last stored, and the id that it is stored under. */
 export function storedAs(lineage: Lineage, plan: WindowPlan, aggregation: Aggregation) {
-  const sql = definitionOf(plan, aggregation);
   const known = lineage.definitions[aggregation.meaning] ?? [];
-  const same = known.find((one) => redefinitions(one.sql, sql).length === 0);
   const last = known.at(-1);
+  const sql = withKnownCode(definitionOf(plan, aggregation), last?.sql);
+  const same = known.findLast((one) => redefinitions(one.sql, sql).length === 0);
   if (same || !last) return { sql, id: same?.id ?? aggregation.meaning, changes: [] as Redefinition[] };
   const changes = redefinitions(last.sql, sql, plan.spec.redefine);
   const resets = changes.some(({ decision }) => decision === "reset");
