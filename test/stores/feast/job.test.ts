@@ -121,6 +121,7 @@ describe("a row", () => {
     [{ n: 1 }, "key-mismatch", 'needs the key "user_id"'],
     [{ user_id: 1.5, n: 1 }, "key-mismatch", "which is Int64"],
     [{ user_id: 1, nn: 1 }, "unknown-feature", '"nn"'],
+    [{ user_id: 1, n: 1, M: 2 }, "unknown-feature", 'by_user/m is fed by the column "m", and the row has "M"'],
     [{ user_id: 1, n: { int: "9223372036854775808" } }, "out-of-range", "by_user/n is Int64"],
     [[{ user_id: 1, n: 1 }, Date.now() + 86_400_000], "out-of-range", "in the future"],
   ])("%j is rejected as %s", async (row, reason, detail) => {

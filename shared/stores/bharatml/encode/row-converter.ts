@@ -3,6 +3,7 @@ import { isFields, show } from "../../../base/values.ts";
 import { type FeatureColumns, knownColumns, planColumns, respellColumns } from "../../../core/column-plan.ts";
 import type { EntityColumns } from "../../../core/encoder.ts";
 import type { Mapping } from "../../../core/mapping.ts";
+import { createSpellingCheck, type SpellingCheck } from "../../../core/misspelled-columns.ts";
 import { reject } from "../../../core/rejection.ts";
 import type { Conversion, ConverterOptions, Rejected } from "../../../core/result.ts";
 import type { DataType } from "./data-types.ts";
@@ -25,6 +26,7 @@ type Fields = Readonly<Record<string, unknown>>;
 
 interface Feed {
   readonly group: GroupValues | Rejected;
+  readonly checkSpelling: SpellingCheck;
   readonly features: readonly (FeatureColumns & {
     readonly plan: FeaturePlan | undefined;
     readonly padding: readonly unknown[] | undefined;
@@ -69,6 +71,7 @@ export function createRowConverter(mapping: Mapping, options: RowConverterOption
     const plans = "status" in group ? undefined : group.plan.byLabel;
     return {
       group,
+      checkSpelling: createSpellingCheck(`${mapped.label}/${label}`, features, known),
       features: features.map((feature) => ({
         ...feature,
         plan: plans?.get(feature.label),
@@ -101,12 +104,14 @@ export function createRowConverter(mapping: Mapping, options: RowConverterOption
 }
 
 /** Sets the group's values and adds it to `groups`, if the row has any of its columns. */
-function fill({ group, features }: Feed, row: Fields, groups: GroupValues[]): Rejected | undefined {
+function fill({ group, features, checkSpelling }: Feed, row: Fields, groups: GroupValues[]): Rejected | undefined {
   let values: GroupValues | undefined;
+  let given = 0;
   for (const { column, fallback, plan, padding } of features) {
     let value = columnOf(row, column);
     if (value === undefined && fallback !== undefined) value = columnOf(row, fallback);
     if (value === undefined) continue;
+    given++;
     if (padding && Array.isArray(value) && value.length < padding.length)
       value = [...value, ...padding.slice(value.length)];
     if (values === undefined) {
@@ -121,7 +126,7 @@ function fill({ group, features }: Feed, row: Fields, groups: GroupValues[]): Re
     );
     if (rejected !== undefined) return rejected;
   }
-  return values?.lacking();
+  return values && ((given < features.length ? checkSpelling(row) : undefined) ?? values.lacking());
 }
 
 function columnOf(row: Fields, name: string): unknown {

@@ -7,6 +7,7 @@ import { isFields, isList, show } from "../../../base/values.ts";
 import { knownColumns, respellColumns } from "../../../core/column-plan.ts";
 import type { EncoderFactory, EntityColumns, EntityEncoder, StoredFeature } from "../../../core/encoder.ts";
 import type { EntityMapping } from "../../../core/mapping.ts";
+import { createSpellingCheck } from "../../../core/misspelled-columns.ts";
 import { reject } from "../../../core/rejection.ts";
 import type { Conversion, Rejected } from "../../../core/result.ts";
 import type { ValueFault } from "../../../core/value-checks.ts";
@@ -60,8 +61,8 @@ function encoderOf(entity: EntityMapping, options: FeastEncoderOptions, { now }:
   const { timeColumn, timeUnit = "milliseconds" } = options;
   const views = entity.groups as readonly FeatureView[];
   const keys = new ViewKeys(entity.label, views);
-  const writers = views.map((view) => viewWriter(view, keys, options));
   const known = new Set([...knownColumns(entity), ...(timeColumn === undefined ? [] : [timeColumn])]);
+  const writers = views.map((view) => viewWriter(view, keys, known, options));
   const spellings = [...respellColumns(known, options.anyCaseColumns)];
   const suggest = createSuggester([...known]);
   const feedsNothing = (fault: string, column: string) =>
@@ -121,7 +122,12 @@ function encoderOf(entity: EntityMapping, options: FeastEncoderOptions, { now }:
   return { keys, row, features: () => views.flatMap((view) => view.features.map((one) => storedFeature(view, one))) };
 }
 
-function viewWriter(view: FeatureView, keys: ViewKeys, { project, keyVersion }: FeastEncoderOptions) {
+function viewWriter(
+  view: FeatureView,
+  keys: ViewKeys,
+  known: ReadonlySet<string>,
+  { project, keyVersion }: FeastEncoderOptions,
+) {
   const layout: ViewLayout = {
     view: view.label,
     storedAs: view.storedAs,
@@ -134,9 +140,13 @@ function viewWriter(view: FeatureView, keys: ViewKeys, { project, keyVersion }: 
   raw(suffix, project);
   const writeKey = createKeyWriter(keys, view, keyVersion);
   const features = view.features.map((feature) => ({ ...feature, write: featureWriter(feature) }));
+  const columns = layout.features.map((label) => ({ label, column: label, fallback: undefined }));
+  const checkSpelling = createSpellingCheck(view.label, columns, known);
 
   return (out: ByteWriter, row: Row, micros: number): Rejected | undefined => {
     if (!layout.features.some((name) => Object.hasOwn(row, name) && row[name] !== undefined)) return undefined;
+    const misspelled = layout.features.every((name) => Object.hasOwn(row, name)) ? undefined : checkSpelling(row);
+    if (misspelled) return misspelled;
     out.copy(header);
     const keyStart = beginSized(out);
     const rejected = writeKey(out, row);

@@ -38,6 +38,14 @@ test("null is a column that takes the default, and undefined is no column", () =
   expect(groupsOf({ text: null, x: undefined })).toEqual({ text: { text: "7" } });
 });
 
+test.each([
+  ["is null", { X: null }],
+  ["comes with the feature's own column", { X: 2, x: null }],
+  ["is like a feature of a group that is not written", { Text: "" }],
+])("a column in another case is ignored if it %s", (_, columns) => {
+  expect(groupsOf({ y: 1, ...columns }).a).toEqual({ x: 7, y: 1 });
+});
+
 test("a Date is epoch milliseconds or ISO text, and neither a key nor an inherited name feeds a feature", () => {
   expect(groupsOf({ ms: new Date(5), text: new Date(5) })).toEqual({
     ms: { ms: "5", constructor: "7", id: "7" },
@@ -49,6 +57,8 @@ test.each([
   [{ x: 1 }, {}, "key-mismatch", '"id"'],
   [{ id: 1 }, {}, "malformed", "only keys"],
   [{ id: 1, other: 1, Text: "" }, {}, "unknown-feature", 'Did you mean "text"?'],
+  [{ id: 1, x: 1, rawY: 2 }, {}, "unknown-feature", 'e/a/y is fed by the column "raw_y", and the row has "rawY"'],
+  [{ id: 1, x: 1, " Y": 2 }, {}, "unknown-feature", 'the row has " Y"'],
   [{ id: 1, x: 1 }, { namedColumns: ["id", "x", "txet"] }, "unknown-feature", '"txet" feeds no key or feature'],
   [{ id: 1, x: 1 }, { entity: "E" }, "unknown-entity", 'Did you mean "e"?'],
   [{ id: 1, x: 1.5 }, {}, "type-mismatch", "e/a/x"],
