@@ -29,12 +29,12 @@ const { values: flags } = parseArgs({
     workloads: { type: "string", default: WORKLOADS.map(({ name }) => name).join() },
   },
 });
-/** Each race has a time limit, so that a whole run takes under six minutes. */
+/** Each race has a time limit, so that a whole run takes about six minutes. */
 const EFFORT = {
-  small: { warmUps: 48, passes: 6, rounds: 10, seconds: 6 },
-  full: { warmUps: 12, passes: 6, rounds: 8, seconds: 19 },
+  small: { warmUps: 24, passes: 3, rounds: 10, seconds: 5 },
+  full: { warmUps: 12, passes: 6, rounds: 8, seconds: 15 },
   sql: { warmUps: 12, passes: 6, rounds: 8, seconds: 7 },
-  flink: { warmUps: 18, passes: 3, rounds: 8, seconds: 31, backlogBytes: 20e6 },
+  flink: { warmUps: 18, passes: 3, rounds: 8, seconds: 24, backlogBytes: 20e6 },
   load: { runs: 25 },
   memory: { batches: 200 },
 };

@@ -11,7 +11,6 @@ export class BufferPool {
   readonly #lent = new WeakSet<ArrayBufferLike>();
   /** Oldest first. */
   readonly #spare: ArrayBufferLike[] = [];
-
   readonly #maxKeptBytes: number;
 
   constructor(maxKeptBytes = DEFAULT_KEPT_BYTES) {
