@@ -7,7 +7,7 @@ const BENCHMARKS = ["ingest", "mapping", "windows", "fraud", "nats", "libraries"
 const USAGE = `Usage: npm run -s bench -- [${BENCHMARKS.join(" | ")} | all] [--json] [--quick]
        npm run -s bench -- chart <the ingest benchmark's JSON> > docs/performance.svg
 
-The default is ingest, which also takes --workloads <names>. Both ingest and windows take --only <sections>.`;
+The default is ingest, which also takes --workloads <names> and --longer <factor>. Both ingest and windows take --only <sections>.`;
 
 const args = process.argv.slice(2);
 const [name, ...flags] = args[0]?.startsWith("-") === false ? args : ["ingest", ...args];

@@ -15,7 +15,7 @@ import { createPayments, FLAT_MAPPING, flatJob, fraudJob, MAPPING, PARTITIONS } 
 
 const EFFORT = process.argv.includes("--quick")
   ? { history: 1000, events: 2000, warmUps: 0, rounds: 2 }
-  : { history: 10_000, events: 20_000, warmUps: 6, rounds: 20 };
+  : { history: 10_000, events: 20_000, warmUps: 6, rounds: 150 };
 /** Enough that each partition all but certainly gets one, whatever the hash of its key. */
 const MARKERS = 12 * PARTITIONS;
 const BATCH_SIZE = 10_000;

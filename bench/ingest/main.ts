@@ -18,6 +18,7 @@ import { loadTimes } from "./load-time.ts";
 import { BATCHES } from "./payloads.ts";
 import { formatReport } from "./report.ts";
 import { startRig } from "./rig.ts";
+import { timeRoundTrips } from "./round-trips.ts";
 import { targetsOf } from "./targets.ts";
 import { ORDER_EVENTS, ORDERS, WORKLOADS } from "./workloads.ts";
 
@@ -25,17 +26,20 @@ const { values: flags } = parseArgs({
   options: {
     json: { type: "boolean" },
     quick: { type: "boolean" },
-    only: { type: "string", default: "small,full,sql,flink,load,memory" },
+    longer: { type: "string", default: "1" },
+    only: { type: "string", default: "small,trips,full,sql,flink,load,memory" },
     workloads: { type: "string", default: WORKLOADS.map(({ name }) => name).join() },
   },
 });
-/** Each race has a time limit, so that a whole run takes about six minutes. */
+const longer = Number(flags.longer);
+/** Each race has a time limit, so that a whole run takes about six minutes. Four times as long halves the intervals. */
 const EFFORT = {
-  small: { warmUps: 24, passes: 3, rounds: 10, seconds: 5 },
-  full: { warmUps: 12, passes: 6, rounds: 8, seconds: 15 },
-  sql: { warmUps: 12, passes: 6, rounds: 8, seconds: 7 },
-  flink: { warmUps: 18, passes: 3, rounds: 8, seconds: 24, backlogBytes: 20e6 },
-  load: { runs: 25 },
+  small: { warmUps: 24, passes: 3, rounds: 10, seconds: 5 * longer },
+  trips: { batches: 1800 },
+  full: { warmUps: 12, passes: 6, rounds: 8, seconds: 15 * longer },
+  sql: { warmUps: 12, passes: 6, rounds: 8, seconds: 7 * longer },
+  flink: { warmUps: 18, passes: 3, rounds: 8, seconds: 24 * longer, backlogBytes: 20e6 },
+  load: { runs: 25 * longer },
   memory: { batches: 200 },
 };
 const QUICK = { warmUps: 0, passes: 3, rounds: 3, backlogBytes: 1e6, runs: 4, batches: 20 };
@@ -60,6 +64,7 @@ const FLAT_ROWS = [
 // Small batches go first: their thousands of requests warm the broker's JIT, for transactions too.
 const SECTIONS = {
   small: (rig, effort) => inTurn(workloads, (each) => raceHandlers(rig, ON_SMALL_BATCHES, each, BATCHES.small, effort)),
+  trips: (rig, effort) => timeRoundTrips(rig, WORKLOADS[0], effort),
   full: (rig, effort) => inTurn(workloads, (each) => raceHandlers(rig, ON_FULL_BATCHES, each, BATCHES.full, effort)),
   sql: async (rig, effort) => [await raceHandlers(rig, FLAT_ROWS, ORDERS, BATCHES.full, effort)],
   flink(rig, effort) {
@@ -87,6 +92,7 @@ checkNames(
   "workloads",
   WORKLOADS.map(({ name }) => name),
 );
+if (!(Number.isInteger(longer) && longer >= 1)) stop(`--longer takes a whole number from 1, got "${flags.longer}".`);
 if (process.platform !== "linux") stop("This benchmark reads /proc, so run it on Linux.");
 
 const results = { machine: `${cpus().length} × ${cpus()[0].model}`, quick: flags.quick === true };

@@ -1,7 +1,7 @@
 import { formatTable } from "../../cli/table.ts";
 import { cpuOf, cpuRatio, mean, pairedRatio, rateOf, rateRatio } from "./statistics.ts";
 
-const TEXT_COLUMNS = ["Workload", "Contender", "Measure", "Target", "Figures", "Result"];
+const TEXT_COLUMNS = ["Workload", "Contender", "Delivery", "Measure", "Target", "Figures", "Result"];
 
 const fixed = (number, digits = 0) =>
   number.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
@@ -21,6 +21,17 @@ const raceTable = (races) => ({
       fixed(peakMb),
     ]),
   ),
+});
+
+const TIMED_REQUESTS = ["AddPartitionsToTxn", "Produce", "EndTxn"];
+
+const tripTable = (modes) => ({
+  titles: ["Delivery", ...TIMED_REQUESTS, "Whole batch"],
+  rows: modes.map(({ delivery, requestMs, batchMs }) => [
+    delivery,
+    ...TIMED_REQUESTS.map((name) => (name in requestMs ? fixed(requestMs[name], 2) : "")),
+    fixed(batchMs, 2),
+  ]),
 });
 
 const loadTable = (load) => ({
@@ -65,6 +76,7 @@ const targetTable = (targets) => ({
 const SECTIONS = {
   full: ["Handlers, on full batches", raceTable],
   small: ["Handlers, on batches of 100", raceTable],
+  trips: ["Milliseconds of a batch of 100, by request", tripTable],
   sql: ["A 5-column SELECT with a filter", raceTable],
   flink: ["Consuming too", raceTable],
   load: ["Loading the bundle", loadTable],

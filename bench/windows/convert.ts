@@ -17,7 +17,7 @@ function childrenCpuMicros() {
 }
 
 export function timeConvert(quick) {
-  const [events, rounds] = quick ? [10_000, 2] : [200_000, 4];
+  const [events, rounds] = quick ? [10_000, 2] : [200_000, 12];
   const folder = mkdtempSync(join(tmpdir(), "featurepipe-bench-"));
   const save = (name, text) => {
     writeFileSync(join(folder, name), text);

@@ -7,12 +7,14 @@ import { createRedisStore } from "../../shared/stages/windows/stores/redis-store
 import { STORE_SERVERS } from "../../test/faults/windows/store-servers.ts";
 import { DAY, HOUR, jobOf, mappingOf, T0 } from "../../test/stages/windows/rig.ts";
 import { recordingRuntime } from "../../test/support/events.ts";
+import { mean } from "../ingest/statistics.ts";
 import { loadWindows } from "./load.ts";
 import { aggregationsOf, FEATURES } from "./workload.ts";
 
 const DUE_KEYS = 1_000_000;
-/** Each key has a tile for each of these days. The first three slide out in turn, and the last of those is measured. */
-const DAYS_AGO = [30, 29, 28, 25, 21, 17, 13, 9, 5, 1];
+/** Each key has a tile for each of these days. One slides out at each midnight, and the first midnights are the warm-up. */
+const DAYS_AGO = [30, 29, 28, 27, 26, 25, 24, 23, 21, 17, 13, 9, 5, 1];
+const [MIDNIGHTS, WARM_UPS] = [8, 2];
 /** Lambda gives a whole core at 1,769 MB, and the default is 1,024. */
 const CORES = 1024 / 1769;
 /** A run starts no page in the last fifth of its minute, and the first may start a minute after midnight. */
@@ -44,17 +46,17 @@ async function cpuSecondsAKey(store, keys) {
   const day = (ago) =>
     Array.from({ length: keys }, (_, n) => ({ id: `k${n}`, amount: n / 7, flavor: "mint", ts: T0 - ago * DAY }));
   await loadWindows(job, FEATURES, DAYS_AGO.map(day), T0 + HOUR);
-  let seconds = 0;
-  for (const now of [T0 + DAY, T0 + 2 * DAY, T0 + 3 * DAY]) {
+  const seconds = [];
+  for (let now = T0 + DAY; seconds.length < MIDNIGHTS; now += DAY) {
     const runtime = { ...recordingRuntime(), now: () => now };
     const sweep = createSweepHandler({ job, mapping: mappingOf(FEATURES), sink: { write: async () => {} }, runtime });
     const before = process.cpuUsage();
     const { published } = await sweep({}, { getRemainingTimeInMillis: () => HOUR });
     const { user, system } = process.cpuUsage(before);
     if (published !== keys) throw new Error(`The sweep published ${published} of ${keys} keys.`);
-    seconds = (user + system) / 1e6;
+    seconds.push((user + system) / 1e6 / keys);
   }
-  return seconds / keys;
+  return seconds.slice(WARM_UPS);
 }
 
 export async function simulateMidnight(quick) {
@@ -63,16 +65,18 @@ export async function simulateMidnight(quick) {
     const server = await STORE_SERVERS[name]();
     const store = open(server.envFor(server.port));
     try {
-      const cpu = await cpuSecondsAKey(store, quick ? 100 : 2000);
-      const minutes = (instances) => {
+      const cpus = await cpuSecondsAKey(store, quick ? 50 : 2000);
+      const minutes = (instances, cpu = mean(cpus)) => {
         const keysASecond = Math.min(instances / (cpu / CORES + waitSeconds), mostKeysASecond);
         return Number(((FIRST_WAIT_SECONDS + DUE_KEYS / keysASecond / WORKING_SHARE) / 60).toFixed(1));
       };
       rows.push({
         store: name,
-        cpuMicrosAKey: Math.round(cpu * 1e6),
+        cpuMicrosAKey: Math.round(mean(cpus) * 1e6),
         minutesAlone: minutes(1),
         minutes: minutes(WINDOW_SHARDS),
+        fastest: minutes(WINDOW_SHARDS, Math.min(...cpus)),
+        slowest: minutes(WINDOW_SHARDS, Math.max(...cpus)),
       });
     } finally {
       await store.close();
