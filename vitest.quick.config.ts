@@ -1,6 +1,6 @@
 // The tests that start no server and no other process.
 
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { defineConfig } from "vitest/config";
 import full from "./vitest.config.ts";
@@ -14,9 +14,10 @@ const LONG = /(key-sets-model|fuzz)\.test/;
 
 function isQuick(file) {
   const text = readFileSync(file, "utf8");
-  const imports = [...text.matchAll(/^(?:import .*|}) from "(\.[^"]+)";$/gm)].map(([, path]) =>
-    join(dirname(file), path),
-  );
+  // An import of a file that does not exist is in the text of a job that the test writes.
+  const imports = [...text.matchAll(/^(?:import .*|}) from "(\.[^"]+)";$/gm)]
+    .map(([, path]) => join(dirname(file), path))
+    .filter((path) => existsSync(path));
   return (
     !SLOW.test(text) &&
     imports.filter((path) => path.startsWith("test/") && path !== "test/support/cli.ts").every(isQuick)
