@@ -83,7 +83,8 @@ function bundled(fields) {
   return (pattern) => inputs.filter((input) => pattern.test(input));
 }
 
-const ROW_CODE = /shared\/stages\/(?!mapping-cache)|base\/http\/|row-converter|column-plan/;
+// Every function has http/request.ts, with which it reads the mapping from Parameter Store.
+const ROW_CODE = /shared\/stages\/(?!mapping-cache)|base\/http\/(?!request\.ts)|row-converter|column-plan/;
 const BUILD_CODE = /node_modules\/(zod|dt-sql-parser|antlr4|protobufjs|avsc|thrift)|parse-idl|sql\/syntax/;
 
 test("a plain JSON job's bundle holds none of this code", () => {
@@ -97,5 +98,5 @@ test.each(["protobuf", "avro", "thrift"])("a %s job's bundle holds that format a
   expect(new Set(inputs(ROW_CODE).flatMap((input) => /formats\/(\w+)\//.exec(input)?.[1] ?? []))).toEqual(
     new Set([name]),
   );
-  expect([...inputs(BUILD_CODE), ...inputs(/(stages\/config|base\/http)\//)]).toEqual([]);
+  expect([...inputs(BUILD_CODE), ...inputs(/stages\/config\/|base\/http\/(?!request\.ts)/)]).toEqual([]);
 });
