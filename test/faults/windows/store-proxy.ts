@@ -3,6 +3,8 @@ import net from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const LOOPBACK = "127.0.0.1";
+/** Longer than the invocation that a silence is meant for. One that wakes from a freeze would otherwise wait for a minute. */
+const SILENCE_MS = 5000;
 
 /**
  * A proxy in front of a window store. It knows no protocol: a request starts with a client's first bytes after a reply.
@@ -43,6 +45,7 @@ export async function startStoreProxy(port) {
     async function judge() {
       verdict = await proxy.intercept?.();
       if (verdict === "cut-request") cut();
+      if (verdict === "silence-reply") setTimeout(cut, SILENCE_MS).unref();
       if (verdict?.until)
         await sleep(10)
           .then(cut)
