@@ -35,14 +35,12 @@ export function digestTransform(file: string): string {
     nested ||= ancestors.some(({ type }) => /Function|Class/.test(type));
   });
 
-  const within = (outer: Node) => (inner: Token) => inner.start >= outer.start && inner.end <= outer.end;
-  const wordsOf = (node: Node) =>
-    tokens
-      .filter(within(node))
-      .filter((token) => !decisions.some((decision) => within(decision)(token)))
-      .map(({ start, end }) => script.slice(start, end))
-      .filter((word) => word !== ",");
-  const namesIn = (node: Node) => wordsOf(node).filter((_, index, words) => words[index - 1] !== ".");
+  const words = tokens.filter(
+    ({ start, end }) =>
+      script.slice(start, end) !== "," && !decisions.some((decision) => start >= decision.start && end <= decision.end),
+  );
+  const wordsOf = (node: Node) => tokensIn(node, words).map(({ start, end }) => script.slice(start, end));
+  const namesIn = (node: Node) => wordsOf(node).filter((_, index, all) => all[index - 1] !== ".");
   const statements = program.body
     .filter(({ type }) => type !== "ExportNamedDeclaration")
     .map((node) => ({ node, declares: declarationsOf(node).flatMap(namesIn), mentions: namesIn(node) }));
@@ -50,6 +48,18 @@ export function digestTransform(file: string): string {
   const whole = nested || transforms.length === 0;
   const code = whole ? [program] : [...transforms, ...reachedFrom(transforms.flatMap(namesIn), statements)];
   return hash("sha256", JSON.stringify(code.map(wordsOf))).slice(0, 12);
+}
+
+/** The tokens are in order, and a bundle can have thousands of statements, so a node's first is found by bisection. */
+function tokensIn(node: Node, tokens: readonly Token[]): Token[] {
+  let [first, end] = [0, tokens.length];
+  while (first < end) {
+    const middle = (first + end) >> 1;
+    if ((tokens[middle] as Token).start < node.start) first = middle + 1;
+    else end = middle;
+  }
+  while (end < tokens.length && (tokens[end] as Token).end <= node.end) end++;
+  return tokens.slice(first, end);
 }
 
 function isProperty(node: AnyNode, name: string): node is Property {
