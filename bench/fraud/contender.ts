@@ -1,18 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { readRange, topicRanges } from "../../shared/connectors/kafka/consume/ranges.ts";
 import { readQuery } from "../../test/support/persist.ts";
+import { cpuMicrosOf } from "../cpu-time.ts";
 
-const MICROS_PER_TICK = 10_000;
 const TIMEOUT_MS = 120_000;
-
-/** The CPU of all a process's threads, from Linux's /proc. */
-function cpuMicrosOf(pid) {
-  const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");
-  return (Number(fields[11]) + Number(fields[12])) * MICROS_PER_TICK;
-}
 
 /**
  * Starts a consumer that writes Queries to `topic`. It is stopped between its turns, so that each starts on a backlog
@@ -52,7 +45,7 @@ export function startContender(client, { name, topic }, [program, ...args], help
     child.kill("SIGSTOP");
   }
 
-  const cpu = () => [child.pid, helperPid].map((pid) => (pid ? cpuMicrosOf(pid) : 0));
+  const cpu = () => [child.pid, helperPid].map((pid) => (pid ? cpuMicrosOf(pid).own : 0));
   return {
     name,
     /** Runs until all these keys have been published. */

@@ -7,6 +7,7 @@ import { DEFAULT_PRODUCER_SETTINGS } from "../../shared/connectors/kafka/produce
 import { createKafkaSink } from "../../shared/connectors/kafka/produce/sink.ts";
 import { bin } from "../../test/support/cli.ts";
 import { java } from "../../test/support/java.ts";
+import { cpuMicrosOf } from "../cpu-time.ts";
 import { jobOf, ours } from "./contenders.ts";
 import { startRunner } from "./handler-race.ts";
 import { BATCHES } from "./payloads.ts";
@@ -14,14 +15,12 @@ import { race } from "./statistics.ts";
 import { verifyOutput } from "./verify.ts";
 
 const DISTINCT_EVENTS = 10_000;
-const MICROS_PER_TICK = 10_000;
 const TIMEOUT_MS = 180_000;
 
 /** All the threads of a process, from Linux's /proc. */
 function usageOf(pid) {
-  const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");
   const peakKb = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1];
-  return { cpuMicros: (Number(fields[11]) + Number(fields[12])) * MICROS_PER_TICK, peakMb: peakKb / 1024 };
+  return { cpuMicros: cpuMicrosOf(pid).own, peakMb: peakKb / 1024 };
 }
 
 /** A consumer is stopped between its turns, so that each turn starts on a backlog and has the machine to itself. */

@@ -1,20 +1,14 @@
 // The CPU of `convert` on a file of payments with windows, against the same file as flat rows.
 import { spawnSync } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { bin } from "../../test/support/cli.ts";
+import { cpuMicrosOf } from "../cpu-time.ts";
 import { createPayments, FLAT_MAPPING, flatJob, fraudJob, MAPPING } from "../fraud/workload.ts";
-import { pairedRatio } from "../ingest/statistics.ts";
+import { mean, pairedRatio } from "../ingest/statistics.ts";
 
-const MICROS_PER_TICK = 10_000;
 const NAMES = { id: "bench", topic: "out" };
-
-/** The CPU of this process's children that have ended, from Linux's /proc. */
-function childrenCpuMicros() {
-  const fields = readFileSync("/proc/self/stat", "utf8").split(") ")[1].split(" ");
-  return (Number(fields[13]) + Number(fields[14])) * MICROS_PER_TICK;
-}
 
 export function timeConvert(quick) {
   const [events, rounds] = quick ? [10_000, 2] : [200_000, 12];
@@ -46,12 +40,12 @@ export function timeConvert(quick) {
       "--mapping",
       save("mapping.json", JSON.stringify(mapping)),
     ];
-    const before = childrenCpuMicros();
+    const before = cpuMicrosOf(process.pid).children;
     const { status, stderr } = spawnSync(process.execPath, [bin, "convert", file, ...flags, "--json"], {
       stdio: ["ignore", "ignore", "pipe"],
     });
     if (status !== 0) throw new Error(`convert failed: ${stderr}`);
-    return childrenCpuMicros() - before;
+    return cpuMicrosOf(process.pid).children - before;
   }
 
   try {
@@ -60,11 +54,10 @@ export function timeConvert(quick) {
     const timesOf = (index) => times.map((round) => round[index]);
     return Object.entries(jobs).map(([name, job], index) => {
       const { value, margin } = pairedRatio(timesOf(index), timesOf(0));
-      const mean = timesOf(index).reduce((sum, time) => sum + time) / rounds;
       return {
         job: name,
         events,
-        cpuMicrosAnEvent: Number((mean / events).toFixed(1)),
+        cpuMicrosAnEvent: Number((mean(timesOf(index)) / events).toFixed(1)),
         ratio: Number(value.toFixed(2)),
         margin: Number(margin.toFixed(2)),
         atFiveTimesTheEvents: Number((cpuOf(job, longFile) / (5 * events)).toFixed(1)),

@@ -1,5 +1,6 @@
 // What DynamoDB would charge for windows. It is a count of units on a simulated clock, so it holds on any machine.
 import { createIngestHandler, createSweepHandler } from "../../shared/index.ts";
+import { DYNAMODB } from "../../shared/tasks/cost/prices.ts";
 import { createMeteredStore } from "../../test/stages/windows/metered-store.ts";
 import { DAY, HOUR, jobOf, MINUTE, mappingOf, recordsOf, T0 } from "../../test/stages/windows/rig.ts";
 import { recordingRuntime, triggerEvent } from "../../test/support/events.ts";
@@ -8,7 +9,6 @@ import { aggregationsOf, FEATURES, JOBS } from "./workload.ts";
 const KEYS = 10_000;
 /** At this rate, a trigger's default batching window of half a second gathers 100 events. */
 const EVENTS_A_SECOND = 200;
-const DOLLARS = { write: 0.625, read: 0.125 };
 const CONTEXT = { getRemainingTimeInMillis: () => 15 * MINUTE };
 
 /** Makes events whose keys' frequency falls as 1 / rank. */
@@ -84,7 +84,9 @@ async function meter(name, { history, warmUpMinutes, minutes, batchSizes }) {
     }
     const count = offset - firstOffset;
     const dollars = ({ tableUnits, indexUnits, readUnits }) =>
-      Number((((tableUnits + indexUnits) * DOLLARS.write + readUnits * DOLLARS.read) / count).toFixed(2));
+      Number(
+        ((1e6 * ((tableUnits + indexUnits) * DYNAMODB.writeUnit + readUnits * DYNAMODB.readUnit)) / count).toFixed(2),
+      );
     const each = Object.entries(ingest).map(([field, sum]) => [field, Math.round((1000 * sum) / count)]);
     rows.push({ job: name, batchSize, ...Object.fromEntries(each), dollars: dollars(ingest), sweep: dollars(swept) });
   }

@@ -4,6 +4,7 @@ import { createSweepHandler } from "../../shared/index.ts";
 import { WINDOW_SHARDS } from "../../shared/stages/windows/settings.ts";
 import { createDynamoStore } from "../../shared/stages/windows/stores/dynamo-store.ts";
 import { createRedisStore } from "../../shared/stages/windows/stores/redis-store.ts";
+import { LAMBDA } from "../../shared/tasks/cost/prices.ts";
 import { STORE_SERVERS } from "../../test/faults/windows/store-servers.ts";
 import { DAY, HOUR, jobOf, mappingOf, T0 } from "../../test/stages/windows/rig.ts";
 import { recordingRuntime } from "../../test/support/events.ts";
@@ -15,8 +16,8 @@ const DUE_KEYS = 1_000_000;
 /** Each key has a tile for each of these days. One slides out at each midnight, and the first midnights are the warm-up. */
 const DAYS_AGO = [30, 29, 28, 27, 26, 25, 24, 23, 21, 17, 13, 9, 5, 1];
 const [MIDNIGHTS, WARM_UPS] = [8, 2];
-/** Lambda gives a whole core at 1,769 MB, and the default is 1,024. */
-const CORES = 1024 / 1769;
+/** The share of a core that the default function of 1 GB gets. */
+const CORES = 1 / LAMBDA.gbForOneCore;
 /** A run starts no page in the last fifth of its minute, and the first may start a minute after midnight. */
 const [WORKING_SHARE, FIRST_WAIT_SECONDS] = [0.8, 60];
 

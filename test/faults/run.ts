@@ -3,6 +3,7 @@ import { Api } from "../support/tcp-proxy.ts";
 import { check, violations } from "./checker.ts";
 import { deploy } from "./deploy.ts";
 import { FAULTS, STEPS } from "./faults.ts";
+import { planFaults, tally } from "./plan.ts";
 import { PARTITIONS, SOURCE_TOPIC } from "./source.ts";
 import { createTrigger } from "./trigger.ts";
 
@@ -10,8 +11,6 @@ const TIMEOUT_MS = 60_000;
 const MAX_FAILURES_IN_A_ROW = 10;
 /** The ways that an invocation may fail. Any other is a fault of the handler's, even if nothing is lost. */
 const EXPECTED_FAILURES = ["killed", "frozen", "kafka-deadline", "kafka-fenced"];
-
-const tally = (counts, name) => Object.assign(counts, { [name]: (counts[name] ?? 0) + 1 });
 
 /**
  * Feeds a new job at least `events` events while `faults` faults strike, then checks its topics. Only a fault that
@@ -73,10 +72,7 @@ class Run {
   plan() {
     const possible = (kind) => FAULTS[kind].steps?.length === 0 || this.stepsOf(kind).length > 0;
     const kinds = this.options.kinds ?? Object.keys(FAULTS).filter(possible);
-    const deck = kinds.flatMap((kind) => Array(FAULTS[kind].weight).fill(kind));
-    const plan = this.random.shuffled(kinds);
-    while (plan.length < this.options.faults) plan.push(...this.random.shuffled(deck));
-    return plan.slice(0, this.options.faults);
+    return planFaults(this.random, FAULTS, kinds, this.options.faults);
   }
 
   stepsOf(kind) {

@@ -1,5 +1,6 @@
 import { backoffMs } from "../../base/backoff.ts";
 import { FeaturepipeError, messageOf } from "../../base/errors.ts";
+import { inChunks } from "../../base/lists.ts";
 import { pause } from "../../base/waiting.ts";
 import type { Parameter, SsmAction, SsmCall, SsmReply } from "./ssm/call.ts";
 import { createDirectCall, directEndpoint } from "./ssm/direct-call.ts";
@@ -38,7 +39,7 @@ export async function createParameterClient(prefix: string) {
     /** Leaves out the names that do not exist. */
     async get(names: readonly string[], signal: AbortSignal): Promise<Parameter[]> {
       const found: Parameter[] = [];
-      for (const Names of batches(names)) {
+      for (const Names of inChunks(names, NAMES_A_CALL)) {
         found.push(...((await call("GetParameters", { Names }, READ_ATTEMPTS, signal)).Parameters ?? []));
       }
       return found;
@@ -59,13 +60,10 @@ export async function createParameterClient(prefix: string) {
       return names;
     },
     async delete(names: readonly string[], signal: AbortSignal): Promise<void> {
-      for (const Names of batches(names)) await call("DeleteParameters", { Names }, WRITE_ATTEMPTS, signal);
+      for (const Names of inChunks(names, NAMES_A_CALL))
+        await call("DeleteParameters", { Names }, WRITE_ATTEMPTS, signal);
     },
   };
-}
-
-function* batches(names: readonly string[]): Generator<string[]> {
-  for (let at = 0; at < names.length; at += NAMES_A_CALL) yield names.slice(at, at + NAMES_A_CALL);
 }
 
 function describeFailure(error: unknown, call: string): FeaturepipeError {

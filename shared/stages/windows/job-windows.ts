@@ -43,7 +43,7 @@ export function createJobWindows(
     plans: sets.map((set) => new WindowPlan(set)),
     store: open,
     async open({ plan, keyNames, deadline }, keys, change) {
-      // Loaded on use, because compiling a job imports this file and has no need of Avro.
+      // Loaded on use, because compiling a job imports this file and has no need of the stored format.
       const { openTable } = await import("./state/table.ts");
       const freeSlots = slotsOfPlans.get(plan) ?? [];
       slotsOfPlans.set(plan, freeSlots);

@@ -1,4 +1,6 @@
 import { DAY, durationOf, hopOf } from "../../stages/windows/spans.ts";
+import { MIN_BASE_BYTES, maxRecentBytes } from "../../stages/windows/state/kept-totals.ts";
+import { KEPT_IDS } from "../../stages/windows/state/stored-ids.ts";
 
 /** What a cost depends on in one of a job's key sets. */
 export interface KeySetShape {
@@ -38,10 +40,8 @@ const VALUE_BYTES = 12;
 const ITEM_BYTES = 200;
 /** What a head or a tile spends on each state that it holds, besides the state. */
 const ENTRY_BYTES = 15;
-/** A larger total has a base in an item of its own. */
-const MIN_BASE_BYTES = 512;
-/** A quiet key keeps this many tiles, and this many ids for `dedupe`, in its head. A busier key writes an item for each. */
-const [TILES_IN_HEAD, IDS_IN_HEAD] = [4, 16];
+/** A quiet key keeps about this many tiles in its head. A busier key writes an item for each. */
+const TILES_IN_HEAD = 4;
 const ID_ITEM_BYTES = 100;
 /** The ids of an all-time window never expire. The estimate is for the end of their first year. */
 const ALL_TIME_SECONDS = (365 * DAY) / 1000;
@@ -116,7 +116,7 @@ export function trafficOf(
     for (const one of aggregations) {
       for (const seconds of tiled ? windowsOf(one) : []) {
         const bytes = stateBytes(one, events * seconds);
-        const recentBytes = 4 * Math.sqrt(bytes + 1024);
+        const recentBytes = maxRecentBytes(bytes);
         headBytes += ENTRY_BYTES + (bytes > MIN_BASE_BYTES ? recentBytes / 2 : bytes);
         if (bytes <= MIN_BASE_BYTES) continue;
         const rewrites =
@@ -127,7 +127,7 @@ export function trafficOf(
     }
     const sealed = !tiled || tiles * keptSeconds > TILES_IN_HEAD ? tiles : 0;
     const keptIds = events * idSeconds;
-    const idItems = keptIds > IDS_IN_HEAD ? events : 0;
+    const idItems = keptIds > KEPT_IDS ? events : 0;
 
     traffic.keysPublished += count * writes;
     traffic.keysSwept += count * slides;

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { MINUTE, T0 } from "../../stages/windows/rig.ts";
 import { seeded } from "../../support/random.ts";
 import { Api } from "../../support/tcp-proxy.ts";
+import { planFaults, tally } from "../plan.ts";
 import { PARTITIONS } from "../source.ts";
 import { createTrigger } from "../trigger.ts";
 import { CHECKPOINT_KEY, checkWindows } from "./checker.ts";
@@ -24,8 +25,6 @@ const EXPECTED_FAILURES = [
   "kafka-deadline",
   "kafka-fenced",
 ];
-
-const tally = (counts, name) => Object.assign(counts, { [name]: (counts[name] ?? 0) + 1 });
 
 /**
  * Runs a windowed job on one of `STORE_SERVERS` while `faults` faults strike. In each round, two instances take batches
@@ -73,13 +72,10 @@ class Run {
 
   async play() {
     const { cluster, deployment, options, random } = this;
-    const kinds = Object.keys(WINDOW_FAULTS);
-    const plan = random.shuffled(kinds);
-    const deck = kinds.flatMap((kind) => Array(WINDOW_FAULTS[kind].weight).fill(kind));
-    while (plan.length < options.faults) plan.push(...random.shuffled(deck));
+    const plan = planFaults(random, WINDOW_FAULTS, Object.keys(WINDOW_FAULTS), options.faults);
 
     await this.round();
-    for (const [index, kind] of plan.slice(0, options.faults).entries()) {
+    for (const [index, kind] of plan.entries()) {
       while (!(await this.round(kind)));
       if ((index + 1) % FAULTS_A_CHECKPOINT === 0) await this.checkpoint();
       options.onProgress?.({ faults: index + 1, events: this.trigger.done(), kind });

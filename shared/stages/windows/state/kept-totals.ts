@@ -11,7 +11,7 @@ import type { Head, KeptTotal, Total } from "./model.ts";
 import type { WindowTable } from "./table.ts";
 
 /** A smaller total stays whole in the head, where it costs less than the read of an item. */
-const MIN_BASE_BYTES = 512;
+export const MIN_BASE_BYTES = 512;
 const MAX_BASE_BYTES = 380 * 1024;
 /** Beyond this, a head leaves totals out, unless their windows have more than `FEW_TILES` to read in their place. */
 const CHEAP_TOTALS_BYTES = 24 * 1024;
@@ -83,9 +83,11 @@ export function addToTotals(
   return next;
 }
 
+/** Carrying d bytes through each write of the head, against writing the base anew, costs least at about this d. */
+export const maxRecentBytes = (baseBytes: number) => 4 * Math.sqrt(baseBytes + 1024);
+
 function needsNewBase({ aggregation: { kind, bucket } }: Feature, { ir, parts }: Joined): boolean {
-  // Carrying d bytes through each write of the head, against writing the base anew, costs least at about this d.
-  if (parts) return sizeOfCell(parts.kept.ir) > 4 * Math.sqrt(sizeOfCell(parts.baseIr) + 1024);
+  if (parts) return sizeOfCell(parts.kept.ir) > maxRecentBytes(sizeOfCell(parts.baseIr));
   const oneValue = (kind.gives === "picked" || kind.gives === "ranked") && !kind.list && bucket === undefined;
   return !oneValue && sizeOfCell(ir) > MIN_BASE_BYTES;
 }

@@ -6,7 +6,7 @@ import { type Head, MAX_ID_TIMES, NO_IDS, type PackedIds } from "./model.ts";
 import type { WindowTable } from "./table.ts";
 
 /** A quiet key's event ids all stay in its head, so that it is one small item. */
-const KEPT_IDS = 16;
+export const KEPT_IDS = 16;
 const NO_EARLIER_TIMES = encodeEarlierTimes([]);
 
 /** Gives event ids items of their own, and resolves to the latest of their times. */

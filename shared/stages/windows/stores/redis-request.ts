@@ -38,9 +38,7 @@ export class ScriptRequest {
   }
 
   byte(value: number): void {
-    const writer = this.#writer;
-    writer.reserve(1);
-    writer.bytes[writer.length++] = value;
+    this.#writer.byte(value);
   }
 
   number(value: number): void {
@@ -71,9 +69,7 @@ export class ScriptRequest {
     this.number(expiresAt);
     this.number(due?.at ?? Infinity);
     this.text(due?.shard ?? "");
-    writer.reserve(value.length);
-    writer.bytes.set(value, writer.length);
-    writer.length += value.length;
+    writer.append(value);
     writer.view.setUint32(start - 4, writer.length - start, true);
   }
 }
